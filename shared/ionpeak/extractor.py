@@ -11,7 +11,7 @@ from .grid import Grid
 from .instrument import Instrument
 from .kernels import make_kernels
 from .kernels.base import SpectrumError
-from .noise import Noise
+from .noise import Calmest, Noise, scatter
 from .peak import Peak
 from .scan import FASTEST, Scanner
 from .settings import Settings
@@ -27,12 +27,10 @@ _LATEST_S = const(10_000_000)
 # The work for one spectrum, in points of a fit: a quarter of a millisecond on a Pico. What the
 # earlier stages leave goes to the chains.
 _BUDGET = const(200)
-_NOISE_COST = const(60)
 _SLICE_COST = const(90)
 _MODEL_COST = const(8)
 _CHAIN_COST = const(4)
-_NOISE_INTERVAL = const(20)  # spectra between estimates of the noise, unless it jumps
-_JUMP = const(1.6)  # times the known jitter: more than chance gives in one slice
+_NOISE_INTERVAL = const(4)  # spectra: far enough apart for smoothed ones to differ
 _YOUNG = const(40)  # slices in which the background may still hold peaks of the first spectra
 _STRONG = const(30)  # noise sigmas from which a peak that is not listed raises a doubt
 _DOUBTS = {
@@ -120,7 +118,7 @@ class Extractor:
         self.kernels_name = self._kernels.name
         self._chains = Chains(grid, self._slices, settings)
         self._examiner = Examiner(grid, self._chains, self._slices, settings)
-        self._noise = Noise(grid, self._kernels, settings.convergence)
+        self._noise = Noise(grid, self._kernels)
         self._scanner = Scanner(grid, self._kernels, settings)
 
     def _restart(self) -> None:
@@ -161,10 +159,13 @@ class Extractor:
 
     def _estimate_noise(self) -> None:
         noise, status, unit = self._noise, self.status, self._kernels.unit
-        noise.update()
+        if noise.sigma:
+            noise.follow()
+            noise.level()
+        else:
+            noise.update()
         self._noise_age = 0
-        self._budget -= _NOISE_COST
-        status.baseline, status.noise = noise.baseline * unit, noise.mean_sigma * unit
+        status.baseline, status.noise = noise.baseline * unit, noise.sigma * unit
         status.anomaly = noise.anomaly
 
     def _warm_up(self, retention_s: float) -> None:
@@ -175,7 +176,7 @@ class Extractor:
         self._held = (self._held + 1) % 3
         if self._held:
             return
-        kernels.seed(self._noise.baseline, self._noise.mean_sigma)
+        kernels.seed(self._noise.baseline, self._noise.sigma)
         background = Background(self._grid, kernels, status.noise / kernels.quantum)
         new = background.doubts & ~status.doubts
         status.doubts = status.doubts & ~Status.NO_RIP | background.doubts
@@ -183,7 +184,7 @@ class Extractor:
             kernels.inverted = True
             self._noise.restart()
         elif not (new & Status.WIDE_RIP and background.rip and self._widen(background.rip.gate_ms)):
-            self._background = background
+            self._background, self._colour = background, Calmest()
             self._slices.begin(self._column, retention_s)
             self._show_rip(background)
 
@@ -207,7 +208,7 @@ class Extractor:
         self._kernels.accumulate()
         complete = self._slices.add(retention_s)
         self._noise_age += 1
-        if self._noise_age > _NOISE_INTERVAL + (4 if complete else 0):  # rather in an idle one
+        if self._noise_age >= _NOISE_INTERVAL:
             self._estimate_noise()
         self._tell("stage", "noise")
         if complete:
@@ -227,11 +228,15 @@ class Extractor:
         kernels, slices = self._kernels, self._slices
         self._show_rip(background)
         self._tell("background", background)
-        changes = kernels.smooth()
-        jitter = slices.close(background.gain, background.ridge_error(), changes, self._grid.zone)
-        if jitter > _JUMP * slices.jitter > 0 and self._noise_age:
-            self._estimate_noise()
-        slices.follow(jitter, self.status.noise / kernels.quantum)
+        kernels.smooth()
+        slices.close(background.gain, background.ridge_error())
+        rough = self._noise.roughness * kernels.unit / kernels.quantum
+        share = rough * sqrt(slices.share**2 + background.uncertainty(1.0) ** 2)
+        guess = share * (self._colour.value or 1.0)
+        self._colour.add(scatter(kernels, kernels.curvature, self._grid.cells, guess) / share)
+        slices.set_jitter(
+            max(self._colour.value * rough, 0.1 * self.status.noise / kernels.quantum)
+        )
         self._tell("stage", "background")
 
     def _scan(self, background: Background) -> None:

@@ -9,10 +9,12 @@ from .shape import FWHM_PER_SIGMA
 
 MAX_CELL = 256  # samples; with MAX_CELLS, what the fixed kernels' 32 bits can hold
 MAX_CELLS = 16384
+MAX_PROBES = 240  # what the kernels' `rows` hold
 
 _MIN_CELLS = const(24)
 _CELLS_PER_FWHM = const(3.6)
 _WINDOW_FWHM = const(0.9)  # half the scan window
+_PROBE_FWHM = const(0.42)  # an amplifier that resolves peaks correlates no noise this far
 _FLANK_FWHM = const(1.9)  # where a peak has sunk into what it stands on
 
 
@@ -50,16 +52,18 @@ class Grid:
                 f"{self.points} points with peaks {fwhm_points:.0f} points wide are more than "
                 "the extractor holds: average or crop the spectra first"
             )
-        # A block is about as long as the gate: the smoothing window of the noise model.
-        self.block = 4 if self.cell >= 4 else 16 // self.cell
-        self.blocks = self.cells // self.block
+        # The noise is probed over neighbouring points and over half a peak's width, at the same
+        # places all along the spectrum: so many, from this sample on and so far apart.
+        lag = max(round(_PROBE_FWHM * fwhm_points), average)
+        self.lags = average, lag
+        room = self.points - 2 * lag - average + 1
+        stride = (room - 1) // MAX_PROBES + 1
+        self.probes = (room - 1) // stride + 1, lag, stride
         unused = (first_irm / instrument.irm_per_ms - instrument.drift_start_ms) / step_ms
         unused = int(unused / self.cell - 2 * self.fwhm)
         unused = min(unused, self.cells // 2) if first_irm and unused > 0 else 0
         self.start = self.cell * min(unused, self.cells - _MIN_CELLS)
         self.cells -= self.start // self.cell
-        # The noise of the curvature is measured in zones, most of which hold no peak.
-        self.zone = min(max(self.cells // 24, 4), 32)
 
         # Weights that give -theta_2 of a quadratic fitted to 2 * half + 1 cells, up to a factor.
         self.half = half = min(max(int(_WINDOW_FWHM * self.fwhm + 0.5), 2), 6)

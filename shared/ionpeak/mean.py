@@ -25,10 +25,10 @@ class Mean:
     `sigma` is the noise of one spectrum of the last mean, in the kernels' quanta.
     """
 
-    def __init__(self, grid: Grid, kernels: Kernels, convergence: float) -> None:
+    def __init__(self, grid: Grid, kernels: Kernels) -> None:
         self._grid = grid
         self._kernels = kernels
-        self._noise = Noise(grid, kernels, convergence)
+        self._noise = Noise(grid, kernels)
         self._earlier: array[float] | None = None  # the sum of what the kernels could not hold
         self.count = self.flat = self._pooled = 0
         self.sigma = self._scale = 0.0
@@ -60,8 +60,6 @@ class Mean:
             self.flat += 1
             return
         if not self.count:  # the first of a mean gives its baseline and noise
-            if not noise.sigma:  # from a guess, one round of EM does not always get there
-                noise.update()
             noise.update()
             if not self._quantum_is_set:
                 self._suit_quantum(noise.sigma)

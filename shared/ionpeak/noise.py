@@ -1,152 +1,119 @@
-"""Baseline and noise of one spectrum, by EM (Kopczynski and Rahmann 2015, Eqs. 4 to 8).
+"""The baseline and the noise, measured from the scatter that is left in quiet places.
 
-The values are a mixture of Gaussian noise, Inverse Gaussian signal and a uniform background. The
-memberships depend on the smoothed value alone, so EM runs on a histogram of block means, in units
-of the last spectrum's sigma, and starts from the last spectrum's result.
+The *roughness* is the scatter from one sample to the next. Peaks are too smooth to add to it, so it
+shows at once how loud the noise is. But amplifiers and filters correlate the noise, so what a peak
+has to stand out from is a multiple of the roughness. That multiple hardly changes, and is taken
+from the calmest part of the run so far.
 """
-
-from math import exp, sqrt
 
 from .checks import const
 from .grid import Grid
 from .kernels.base import Kernels
 
-_ROOT_2PI = const(2.5066282746310002)
-_MEMORY = const(8)  # estimates
-_MAX_STEPS = const(8)
-_MIN_WEIGHT = const(1e-4)  # a component at zero could never come back
-_MIN_SIGNAL = const(4.0)  # sigmas; below that the signal component would model the noise
+TYPE_CHECKING = const(False)
+if TYPE_CHECKING:
+    from array import array
+
+_CLIPPED_MEAN = const(0.627)  # what `Kernels.size` gives for Gaussian noise, of its sigma as limit
+_MEMORY = const(16)  # measurements
+_JUMP = const(1.4)  # in the roughness: more than chance gives in one measurement
+_RECOVERY = const(1.0005)  # for each measurement, how far the calmest may rise again
 _DYNAMIC_RANGE = const(20000)  # noise-free data get a sigma this far below their largest signal
-_LOST = const(0.05)  # with less noise than this, the baseline has jumped
+_WIDE = const(4)  # sigmas around the baseline, beyond which nothing is noise
+
+
+def scatter(kernels: Kernels, values: "array[float]", count: int, guess: float) -> float:
+    """The sigma of the first `count` of one of the kernels' arrays, from a `guess` at it.
+
+    Values far above the result hardly count, so peaks in most of them do little harm.
+    """
+    for _ in range(24):
+        ratio = kernels.size(values, count, guess) / (_CLIPPED_MEAN * guess)
+        guess *= ratio * ratio if ratio > 0.7 else 0.7 * ratio + 1e-3  # it shows half the error
+        if 0.98 < ratio < 1.02:
+            break
+    return guess
+
+
+class Calmest:
+    """`value` is the lowest running mean of a scatter, since peaks can only raise one."""
+
+    def __init__(self) -> None:
+        self.value = self._mean = 0.0
+        self._count = 0
+
+    def add(self, measured: float) -> None:
+        if measured > 2 * self._mean > 0:
+            measured = 2 * self._mean
+        self._count += self._count < _MEMORY
+        self._mean += (measured - self._mean) / self._count
+        most = _RECOVERY * self.value
+        self.value = most if self._count == _MEMORY and self._mean > most > 0 else self._mean
 
 
 class Noise:
-    """`baseline` is the paper's mu_N, `sigma` its sigma_N and `anomaly` its omega_B.
+    """`baseline`, `roughness` and `sigma`, the noise of one sample, are in the kernels' `unit`.
 
-    `mean_sigma` is the mean of the last few sigmas since the noise jumped.
+    `anomaly` is the share of the spectrum that lies far below the baseline, where no ion puts it.
     """
 
-    def __init__(self, grid: Grid, kernels: Kernels, convergence: float) -> None:
+    def __init__(self, grid: Grid, kernels: Kernels) -> None:
         self._grid = grid
         self._kernels = kernels
-        self._convergence = convergence
         self.restart()
 
     def restart(self) -> None:
-        self.baseline = self.sigma = self.mean_sigma = self.anomaly = 0.0
+        self.baseline = self.sigma = self.roughness = self.anomaly = self._least = 0.0
+        self._multiple = Calmest()
         self._estimates = 0
-        self._noise_weight = self._signal_weight = 0.0
-        self._spread = 0.7  # of the smoothed noise, in sigmas
-        self._signal_mean = self._signal_shape = 1.0  # mu_S and lambda_S, in sigmas
 
     def update(self) -> None:
-        """Estimate from the loaded spectrum, which must not be flat."""
-        if self._noise_weight < _LOST or not self._fit():
-            self._guess()
-            for _ in range(3):  # the bins are as rough as the guess at first
-                self._fit()
-        elif self.sigma > 1.5 * self.mean_sigma:  # the bins were too narrow to show all of it
-            self._fit()
-        steady = 0.75 * self.mean_sigma < self.sigma < 1.33 * self.mean_sigma
+        """Estimate all from the loaded spectrum alone, which must not be flat."""
+        cells = self._kernels.cells
+        span = max(cells) - min(cells)
+        self._least = max(span / _DYNAMIC_RANGE, self._kernels.resolution)
+        self.roughness = self._probe(0, True, self.roughness or span)
+        self.sigma = max(self._probe(1, True, self.sigma or span), self._least)
+        self.level()
+
+    def follow(self) -> None:
+        """Measure the loaded spectrum's change since the last estimate, which leaves out ridges."""
+        rough = self._probe(0, False, self.roughness)
+        steady = self.roughness < _JUMP * rough and rough < _JUMP * self.roughness
         self._estimates = min(self._estimates + 1, _MEMORY) if steady else 1
-        self.mean_sigma += (self.sigma - self.mean_sigma) / self._estimates
+        self.roughness += (rough - self.roughness) / self._estimates
+        self._multiple.add(self._probe(1, False, self.sigma) / self.roughness)
+        self.sigma = max(self._multiple.value * self.roughness, self._least)
+
+    def level(self) -> None:
+        """Move the baseline to the middle of the loaded spectrum's values around it.
+
+        If those are few, it starts from the densest quarter: a spectrum's ends need not be noise.
+        """
+        cells = self._kernels.cells
+        values = [cells[i] for i in range(0, len(cells), len(cells) // 100 + 1)]
+        span, reach = len(values) // 4, self.sigma
+        near = self._near(values, reach)
+        if 2 * len(near) <= span or not self._estimates:
+            values.sort()
+            start = min(range(len(values) - span), key=lambda i: values[i + span] - values[i])
+            self.baseline = values[start + span // 2]
+            near = self._near(values, reach)
+        self.baseline = sum(near) / len(near)
+        low = self.baseline - _WIDE * reach
+        self.anomaly = len([value for value in values if value < low]) / len(values)
 
     def denoised(self, excess: float) -> float:
         """The paper's S+: a smoothed value above the baseline, less its share of noise."""
-        if excess <= 0:
-            return 0.0
-        x = excess / self.sigma
-        if x > 4:
-            return excess
-        noise = (
-            self._noise_weight * exp(-0.5 * (x / self._spread) ** 2) / (self._spread * _ROOT_2PI)
-        )
-        return excess * (1 - noise / (noise + self._signal(x) + 1e-12))
+        share = excess / (_WIDE * self.sigma)
+        return excess if share > 1 else excess * share * share * (3 - 2 * share) * (share > 0)
 
-    def _signal(self, x: float) -> float:
-        z = x / self._signal_mean - 1
-        power = self._signal_shape * z * z / (2 * x)
-        if power > 50:
-            return 0.0
-        return self._signal_weight * sqrt(self._signal_shape / x) * exp(-power) / (x * _ROOT_2PI)
+    def _near(self, values: "list[float]", reach: float) -> "list[float]":
+        low, high = self.baseline - reach, self.baseline + reach
+        return [value for value in values if low <= value <= high]
 
-    def _guess(self) -> None:
-        """Start from the densest quarter of the values: a spectrum's ends need not be noise."""
-        cells = self._kernels.cells
-        values = [cells[i] for i in range(0, len(cells), len(cells) // 100 + 1)]
-        values.sort()
-        span = len(values) // 4
-        start = min(range(len(values) - span), key=lambda i: values[i + span] - values[i])
-        self.baseline = values[start + span // 2]
-        least = max((max(cells) - min(cells)) / _DYNAMIC_RANGE, self._kernels.resolution)
-        end = start + span
-        while end < len(values) - 1 and values[end] - values[start] < least:  # whole counts tie
-            end += 1
-        self.sigma = max(2.0 * (values[end] - values[start]) * span / (end - start), least)
-
-        signal = [(v - self.baseline) / self.sigma for v in values]
-        signal = [x for x in signal if x > 3] or [_MIN_SIGNAL]
-        share = len(signal) / len(values)
-        self._noise_weight, self._signal_weight = 1 - share, 0.999 * share
-        self.anomaly = 0.001 * share
-        self._set_signal(sum(signal) / len(signal), sum(1 / x for x in signal) / len(signal))
-
-    def _set_signal(self, mean: float, mean_inverse: float) -> None:
-        self._signal_mean = mean = max(mean, _MIN_SIGNAL)
-        self._signal_shape = max(1 / max(mean_inverse - 1 / mean, 0.2 / mean), _MIN_SIGNAL)
-
-    def _fit(self) -> bool:
-        """EM until no estimate that is used later changes by more than `convergence`.
-
-        False if too little of the spectrum is noise by the present estimates.
-        """
-        bins = self._kernels.histogram(self.baseline, self.sigma)
-        least = max(bins[-1][1] / _DYNAMIC_RANGE, self._kernels.resolution / self.sigma, 0.01)
-        blocks = self._grid.blocks
-        uniform = 1 / max(bins[-1][1] - bins[0][1], 10.0)
-        mean, sigma = 0.0, 1.0
-        for _ in range(_MAX_STEPS):
-            n = n_sum = n_square = n_within = s = s_sum = s_inverse = 0.0
-            spread = sigma * self._spread
-            peak = self._noise_weight / (spread * _ROOT_2PI)
-            other = max(self.anomaly, _MIN_WEIGHT) * uniform
-            for count, value, square, within in bins:
-                x = value - mean
-                z = x / spread
-                noise = peak * exp(-0.5 * z * z) if -6 < z < 6 else 0.0
-                signal = self._signal(x) if x > 0.5 * sigma else 0.0
-                share = count / (noise + signal + other)
-                if noise:
-                    noise *= share
-                    n += noise
-                    n_sum += noise * value
-                    n_square += noise * square
-                    n_within += noise * within
-                if signal:
-                    signal *= share
-                    s += signal
-                    s_sum += signal * x
-                    s_inverse += signal / x
-            if n < _LOST * blocks:
-                self._noise_weight = 0.0
-                return False
-            last_mean, last_sigma, last_weight = mean, sigma, self._noise_weight
-            mean = n_sum / n
-            # Block means that scatter more than the samples within are steps of the baseline.
-            within = max(n_within / n, 0.0)
-            between = min(max(n_square / n - mean * mean, 0.0), within)
-            sigma = max(sqrt(within + between), least)
-            self._spread = min(max(sqrt(between) / sigma, 0.35), 0.7)
-            self._noise_weight = n / blocks
-            self._signal_weight = max(s / blocks, _MIN_WEIGHT)
-            self.anomaly = max(1 - (n + s) / blocks, 0.0)
-            if s > 1e-6:
-                self._set_signal(s_sum / s, s_inverse / s)
-            change = max(abs(mean - last_mean), abs(sigma - last_sigma)) / sigma
-            if max(change, abs(self._noise_weight - last_weight)) < self._convergence:
-                break
-        self.baseline += mean * self.sigma
-        self.sigma *= sigma
-        self._signal_mean /= sigma
-        self._signal_shape /= sigma
-        return True
+    def _probe(self, wide: int, alone: bool, sigma: float) -> float:
+        """The sigma of independent samples that scatter as these do."""
+        kernels, gain = self._kernels, (6 if alone else 12) ** 0.5
+        found = scatter(kernels, kernels.rows, kernels.probe(wide, alone), gain * sigma) / gain
+        return max(found, self._least / 8)

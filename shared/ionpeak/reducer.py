@@ -13,6 +13,7 @@ from .instrument import Instrument
 from .kernels import make_kernels
 from .kernels.base import SpectrumError, zeros
 from .mean import Mean
+from .noise import scatter
 from .own_signal import MIN_RIP, OwnSignal
 from .peak import Peak
 from .rip import first_quiet
@@ -27,7 +28,6 @@ if TYPE_CHECKING:
     from collections.abc import Callable
     from typing import Any
 
-_SIGMA_PER_QUARTILE = const(1.45)  # of the zones' mean size of Gaussian noise
 _HALF_TRUSTED = const(12)  # sigmas of curvature at which the measured width counts for half
 _DEPLETED = const(0.2)
 _BRIGHTEST = const(2.0)  # times the blank's RIP: the blank was not clean, or the gain has changed
@@ -76,7 +76,7 @@ class Reducer:
         self._grid = grid = Grid(instrument, settings.average)
         self._kernels = make_kernels(kernels, grid)
         self.kernels_name = self._kernels.name
-        self._mean = Mean(grid, self._kernels, settings.convergence)
+        self._mean = Mean(grid, self._kernels)
         self._own = OwnSignal(grid, self._kernels)
         self._scanner = Scanner(grid, self._kernels, settings)
         self._widths = Widths(grid)
@@ -237,17 +237,14 @@ class Reducer:
         return 0, 0
 
     def _jitter(self, sigma: float) -> float:
-        """The sigma of the curvature, measured in the calmer zones, as samples are correlated.
+        """The sigma of the curvature, which is measured, as samples are correlated.
 
         A cell is no calmer than if they were not, and no noisier than one sample with `sigma`.
         """
-        grid, c = self._grid, self._kernels.curvature
-        zone = grid.zone
-        sizes = [sum(map(abs, c[i : i + zone])) for i in range(0, grid.cells - zone + 1, zone)]
-        sizes = sorted([size for size in sizes if size]) or [0]  # blanked stretches tell nothing
+        grid, kernels = self._grid, self._kernels
         most = sigma * self._window_noise
         least = most * sqrt(grid.average / grid.cell)
-        return max(min(_SIGMA_PER_QUARTILE * sizes[len(sizes) // 4] / zone, most), least, 1.0)
+        return max(min(scatter(kernels, kernels.curvature, grid.cells, most), most), least, 1.0)
 
     def _peak(self, model: Model, jitter: float) -> DriftPeak:
         grid, position = self._grid, model.position / 64

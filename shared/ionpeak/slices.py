@@ -6,20 +6,13 @@ any retention time and at any rate of spectra.
 
 from math import sqrt
 
-from .checks import const
 from .column import Column
 from .kernels.base import MAX_POOLED, zeros
-
-TYPE_CHECKING = const(False)
-if TYPE_CHECKING:
-    from collections.abc import Sequence
 
 SLICES_PER_WIDTH = 7
 SMOOTHED_VARIANCE = 0.375  # the share of the noise's variance that smoothing 1:2:1 leaves
 UNDIMMED = 4096  # a gain or dimming of 1
 CLOCK = (1 << 29) - 1  # `times_ms` wrap around, so that they stay small integers
-_SIGMA_PER_CHANGE = const(1.3)  # sqrt(pi / 2) for Gaussian noise, and 4% from median to mean
-_MEMORY = const(16)  # slices that the noise is averaged over
 
 
 class Slices:
@@ -60,12 +53,8 @@ class Slices:
         self.count += 1
         return retention_s > self._end_s or self.count == MAX_POOLED
 
-    def close(self, gain: float, error: float, changes: "Sequence[float]", zone: int) -> float:
-        """Enter the smoothed slice into the rings. Gives the jitter that it shows.
-
-        Noise is correlated along drift time, so the curvature's is measured, not derived: it is
-        what smoothing changes in the median zone.
-        """
+    def close(self, gain: float, error: float) -> None:
+        """Enter the smoothed slice into the rings."""
         (t0, g0, v0), (t1, g1, v1) = self._older, self._old
         t2, g2, v2 = (self._first_s + self._last_s) / 2, round(UNDIMMED * gain), 1 / self.count
         self._older, self._old = self._old, (t2, g2, v2)
@@ -76,24 +65,8 @@ class Slices:
         self.times_ms[i] = round(1000 * self.newest_s) & CLOCK
         self.gains[i] = self.gain = (g0 + 2 * g1 + g2) // 4 + 1
         self.errors[i] = round(256 * error) if error < 100 else 25600
-        self._share = sqrt(v0 + 4 * v1 + v2) / 4
-        ordered = sorted(changes)
-        flat = ordered.count(0)  # blanked or clipped stretches tell nothing
-        middle = ordered[(len(ordered) + flat - 1) // 2]
-        return middle * _SIGMA_PER_CHANGE / (zone * self._share)
+        self.share = sqrt(v0 + 4 * v1 + v2) / 4  # of one spectrum's noise
 
-    def follow(self, measured: float, sigma: float) -> None:
-        """Update the jitter. Peaks raise it too, so it jumps only as far as the noise's sigma."""
-        known, least = self.jitter, 0.1 * sigma
-        if not self.newest:
-            self._sigma = sigma  # as it was when the jitter was last right
-        if sigma > 1.25 * self._sigma and measured > known > 0:
-            growth = min(measured / known, sigma / self._sigma)
-            known = measured = known * growth
-            self._sigma *= growth
-        elif self.newest > 2 and measured > 1.25 * known:
-            measured = 1.25 * known
-        self._sigma += (sigma - self._sigma) / _MEMORY
-        known += (measured - known) / (self.newest + 1 if self.newest < _MEMORY else _MEMORY)
-        self.jitter = known = least if known < least else known if known < 1e7 else 1e7
-        self.noises[self.index] = self.noise = round(known * self._share) or 1
+    def set_jitter(self, jitter: float) -> None:
+        self.jitter = jitter = jitter if jitter < 1e7 else 1e7
+        self.noises[self.index] = self.noise = round(jitter * self.share) or 1

@@ -9,17 +9,7 @@ import sys
 
 from ..checks import const
 from ..grid import Grid
-from .base import (
-    BINS,
-    EDGES,
-    MAX_ROWS,
-    MAX_WITHIN,
-    Kernels,
-    SpectrumError,
-    holds_int16,
-    refuse_values,
-    zeros,
-)
+from .base import MAX_ROWS, Kernels, SpectrumError, holds_int16, refuse_values, zeros
 
 if sys.implementation.name == "micropython":
     from ulab import numpy as np
@@ -37,19 +27,11 @@ _LARGEST = const(1e15)  # its square, summed over a spectrum, stays finite in fl
 _QUANTA_PER_SIGMA = const(128)
 _TYPECODE = "d" if np.zeros(1).itemsize == 8 else "f"
 _NDARRAY = type(np.zeros(1))
-# The bin of a value v is _BIN_AT[int(v - EDGES[0] + 1)], between the outer edges.
-_BIN_AT = bytes(sum(v >= e for e in EDGES) for v in range(EDGES[0] - 1, EDGES[-1] + 1))
 
 
 def _copy(target: "Any", source: "Any") -> None:
     target *= 0.0
     target += source
-
-
-def _add(target: "Any", parts: "Any") -> None:
-    target *= 0.0
-    for part in parts:
-        target += part
 
 
 def _clipped(values: "Any", limit: float) -> "Any":
@@ -77,7 +59,7 @@ class ArrayKernels(Kernels):
         self._grid = grid
         self.quantum = 1.0
         self.inverted = False
-        cells, cell, average, half = grid.cells, grid.cell, grid.average, grid.half
+        cells, cell, half = grid.cells, grid.cell, grid.half
         self._samples = samples = np.zeros(grid.points)
         self._pooled = samples[grid.start : grid.start + cells * cell].reshape((cells, cell))
         self._cell_sum = np.ones(cell)
@@ -85,12 +67,7 @@ class ArrayKernels(Kernels):
         self._cells = np.frombuffer(self.cells)
         self._sum = np.zeros(cells)
 
-        block = grid.block * cell // average
-        points = grid.blocks * block
-        self._averaged = np.zeros(points)
-        self._average_parts = [samples[j : points * average : average] for j in range(average)]
-        self._blocks = self._averaged.reshape((grid.blocks, block))
-        self._block_mean = np.ones(block) / block
+        self._probed = [np.zeros(grid.probes[0]) for _ in grid.lags]
 
         self._channels = level, curvature = _Channel(cells), _Channel(cells)
         self.level, self.background = level.store, level.background_store
@@ -103,7 +80,6 @@ class ArrayKernels(Kernels):
         # Drift times in cells, with one more at each end for `_moved`.
         self._times = np.linspace(-1, cells, num=cells + 2) - grid.zero
         self._axis = self._times[1:-1]
-        self._zone_sum = np.ones(grid.zone)
         self.rows = zeros(_TYPECODE, 5 * MAX_ROWS)
         self._rows = np.frombuffer(self.rows).reshape((5, MAX_ROWS))
 
@@ -133,27 +109,23 @@ class ArrayKernels(Kernels):
         )  # whole counts tie exactly
         return self.cells[0] != self.cells[1] or bool(np.max(cells) > np.min(cells))
 
-    def histogram(self, baseline: float, sigma: float) -> "list[tuple[int, float, float, float]]":
-        values, average = self._averaged, self._grid.average
-        _add(values, self._average_parts)
-        values -= baseline * average
-        values *= 1 / (sigma * average)
-        means = np.dot(self._blocks, self._block_mean).tolist()
-        values *= values
-        squares = np.dot(self._blocks, self._block_mean).tolist()
+    def probe(self, wide: int, alone: bool) -> int:
+        (count, first, stride), lag = self._grid.probes, self._grid.lags[wide]
+        samples, average, span, bends = self._samples, self._grid.average, count * stride, 0.0
+        for i in range(first, first + average):
+            before, behind = samples[i - lag :], samples[i + lag :]
+            bends += before[:span:stride] + behind[:span:stride] - samples[i:][:span:stride] * 2
+        bends /= average
+        np.frombuffer(self.rows)[:count] = bends if alone else bends - self._probed[wide]
+        self._probed[wide] = bends
+        return count
 
-        counts, sums, between, within = [0] * BINS, [0.0] * BINS, [0.0] * BINS, [0.0] * BINS
-        low, high, bin_at = EDGES[0] - 1, EDGES[-1], _BIN_AT
-        for i in range(len(means)):
-            mean = means[i]
-            k = bin_at[int(mean - low)] if low < mean < high else BINS - 1 if mean > 0 else 0
-            counts[k] += 1
-            sums[k] += mean
-            mean *= mean
-            between[k] += mean
-            variance = squares[i] - mean
-            within[k] += variance if variance < MAX_WITHIN else MAX_WITHIN
-        return [(n, sums[k] / n, between[k] / n, within[k] / n) for k, n in enumerate(counts) if n]
+    def size(self, values: "Any", count: int, limit: float) -> float:
+        sizes = abs(np.frombuffer(values)[:count])
+        blanked = len(np.nonzero(sizes[1:] + sizes[:-1] == 0)[0])
+        outliers = len(np.nonzero(sizes > 2.5 * limit)[0])
+        total = float(np.sum(np.minimum(sizes, limit)))
+        return (total + limit * (21 * blanked - 11 * outliers) / 32) / count
 
     def hold(self, number: int) -> None:
         (self._channels[number].last if number < 2 else self._sum)[:] = self._cells
@@ -207,17 +179,13 @@ class ArrayKernels(Kernels):
             for k, tap in enumerate(taps):
                 values -= moved[k : k + end - first] * tap
 
-    def smooth(self) -> "Sequence[float]":
+    def smooth(self) -> None:
         for channel in self._channels:
             values, before = channel.values, channel.last
             both = values + before
             channel.last = values.copy()
             values[:] = (both + channel.pair) * 0.25
             channel.pair = both
-        zone = self._grid.zone
-        zones = len(before) // zone
-        changes = abs(values - before)[: zones * zone].reshape((zones, zone))
-        return np.dot(changes, self._zone_sum).tolist()  # type: ignore[no-any-return]
 
     def maxima(self, first: int, last: int, threshold: int) -> "list[int]":
         c = self.curvature

@@ -13,10 +13,6 @@ if TYPE_CHECKING:
 
     Spans = Sequence[tuple[int, int]]  # each the first cell and the one behind the last
 
-# The noise histogram's bin edges, in noise sigmas above the baseline.
-EDGES = (-4, -2, -1, 1, 2, 3, 4, 6, 12, 32, 96)
-BINS = len(EDGES) + 1
-MAX_WITHIN = 4.0
 MAX_POOLED = 120  # spectra that `accumulate` can add up
 MAX_ROWS = 48  # points of a least-squares fit
 
@@ -82,14 +78,18 @@ else:
         def load(self, spectrum: "Any") -> bool:
             """Check the values and pool them into `cells`. False if those are all the same."""
 
-        def histogram(
-            self, baseline: float, sigma: float
-        ) -> "list[tuple[int, float, float, float]]":
-            """Bin the loaded spectrum's blocks by their mean, in sigmas from the baseline.
+        def probe(self, wide: int, alone: bool) -> int:
+            """Put second differences of the loaded spectrum into `rows`, and give their number.
 
-            Gives for each bin in use the count, and the means of the blocks' mean, of its square
-            and of the variance within them. That variance counts for at most MAX_WITHIN, so that a
-            block that rings around the baseline does not pass for noise.
+            They are over the grid's `lags[wide]` samples, at its `probes`. Unless `alone`, those of
+            the last call with that lag are taken from them.
+            """
+
+        def size(self, values: "array[float]", count: int, limit: float) -> float:
+            """The mean size of the first `count` `values`, each cut off at `limit`.
+
+            What is over 2.5 times that is a peak, and zeros in a row are a blanked or clipped
+            stretch. Both count for 21/32 of it, a little more than noise does whose sigma it is.
             """
 
         def hold(self, number: int) -> None:
@@ -120,11 +120,8 @@ else:
         def subtract(self, first: int, end: int, shift: float, taps: "Sequence[float]") -> None:
             """Take the shifted background from `level` and `curvature`, filtered by 1 or 3 taps."""
 
-        def smooth(self) -> "Sequence[float]":
-            """Smooth both 1:2:1 with the two slices before.
-
-            Gives for each zone the sum of the absolute changes that this made to the curvature.
-            """
+        def smooth(self) -> None:
+            """Smooth both 1:2:1 with the two slices before."""
 
         def maxima(self, first: int, last: int, threshold: int) -> "list[int]":
             """The cells, `first` to `last`, where `curvature` has a maximum above `threshold`."""

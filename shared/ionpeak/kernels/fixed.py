@@ -5,7 +5,7 @@ import sys
 from ..checks import const
 from ..grid import Grid
 from . import viper
-from .base import BINS, EDGES, MAX_ROWS, MAX_WITHIN, Kernels, holds_int16, refuse_values, zeros
+from .base import MAX_ROWS, Kernels, holds_int16, refuse_values, zeros
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
@@ -15,7 +15,6 @@ if TYPE_CHECKING:
     from .base import Spans
 
 PAD = 32 if sys.implementation.name == "micropython" and sys.maxsize > 1 << 32 else 0
-_BIAS = const(131072)  # of the histogram's means and edges
 _CELL = const(32768)  # in the positions of `viper.blend`
 _LARGEST = const(16777216)
 _STEP = const(2097152)  # the largest residual that is learned
@@ -54,8 +53,7 @@ class FixedKernels(Kernels):
         self.stayed, self.unrest = zeros("i", count), zeros("i", count)
         self.rows = zeros("i", 5 * MAX_ROWS)
         self._products = zeros("i", 15)
-        self._bins = zeros("i", 5 * BINS)
-        self._changes = zeros("i", -(-count // grid.zone))
+        self._probed = zeros("i", grid.probes[0]), zeros("i", grid.probes[0])
 
     def load(self, spectrum: "Any") -> bool:
         grid = self._grid
@@ -70,38 +68,21 @@ class FixedKernels(Kernels):
         flip = 32768 - self.inverted
         return bool(viper.pool(spectrum, self.cells, flip, self._count, grid.cell, grid.start))
 
-    def histogram(self, baseline: float, sigma: float) -> "list[tuple[int, float, float, float]]":
-        grid, bins, average = self._grid, self._bins, self._grid.average
-        exact = baseline * average / 64
-        base = _rounded(exact, -32768 * average, 32767 * average)
-        sigma *= average / 64
-        shift = 0
-        while sigma >= 8 and shift < 18:
-            sigma /= 2
-            shift += 1
-        # The loop's means are in sixteenths, from `base`, and rounded down by the shift.
-        sigma *= 16
-        offset = 16 * (exact - base - ((1 << shift) - 1) / 2) / (1 << shift)
-        _clear(bins, 0, 5 * BINS)
-        for k in range(BINS - 1):
-            bins[5 * k] = _BIAS + int(offset + EDGES[k] * sigma)
-        block = grid.block * grid.cell // average
-        base += 32768 * average
-        most = _rounded(MAX_WITHIN * sigma * sigma / 16, 1, 65536)
-        flip = 32768 - self.inverted
-        viper.bin_blocks(self._samples, bins, flip, grid.blocks, block, average, base, shift, most)
+    def probe(self, wide: int, alone: bool) -> int:
+        grid, last = self._grid, self._probed[wide]
+        count, first, stride = grid.probes
+        if alone:
+            _clear(last, 0, count)
+        lag, flip = grid.lags[wide], 32768 - self.inverted
+        viper.probe(
+            self._samples, last, self.rows, PAD, flip, count, first, stride, lag, grid.average
+        )
+        return count
 
-        result = []
-        offset /= sigma
-        for k in range(0, 5 * BINS, 5):
-            count = bins[k + 1]
-            if count:
-                scale = 1 / (count * sigma)
-                mean = (bins[k + 2] - _BIAS * count) * scale
-                scale *= 16 / sigma
-                square = bins[k + 3] * scale + offset * (offset - 2 * mean)
-                result.append((count, mean - offset, square, bins[k + 4] * scale))
-        return result
+    def size(self, values: "Any", count: int, limit: float) -> float:
+        stride = (count - 1) // 500 + 1
+        total: int = viper.size(values, PAD, count, stride, _rounded(limit, 1, _STEP))
+        return total / ((count - 1) // stride + 1)
 
     def hold(self, number: int) -> None:
         target = self._last[number] if number < 2 else self.level
@@ -152,11 +133,9 @@ class FixedKernels(Kernels):
             viper.blend(self.curvature, self.ridges, PAD, first, end, position, step, most, factor)
             position += step
 
-    def smooth(self) -> "Sequence[float]":
-        last, pair, changes, zone = self._last, self._pair, self._changes, self._grid.zone
-        viper.smooth(self.level, last[0], pair[0], changes, self._count, zone, PAD)
-        viper.smooth(self.curvature, last[1], pair[1], changes, self._count, zone, PAD)
-        return changes
+    def smooth(self) -> None:
+        viper.smooth(self.level, self._last[0], self._pair[0], self._count, PAD)
+        viper.smooth(self.curvature, self._last[1], self._pair[1], self._count, PAD)
 
     def maxima(self, first: int, last: int, threshold: int) -> "list[int]":
         found = []

@@ -44,66 +44,56 @@ def pool(samples: ptr16, cells: ptr32, flip: int, count: int, cell: int, j: int)
 
 
 @micropython.viper
-def bin_blocks(
+def probe(
     samples: ptr16,
-    bins: ptr32,
+    last: ptr32,
+    out: ptr32,
+    pad: int,
     flip: int,
-    blocks: int,
-    block: int,
+    count: int,
+    j: int,
+    stride: int,
+    lag: int,
     average: int,
-    base: int,
-    shift: int,
-    most: int,
 ) -> int:
-    """Up to 4096 blocks of `block` points, each the sum of `average` samples, minus `base`.
-
-    Points are shifted until the noise is below 8. A bin is five words: its upper edge (biased by
-    2**17, like the means), count, and the sums of mean, squared mean and variance (up to `most`),
-    all in sixteenths. Squares saturate at 127², far above the noise.
-    """
-    j = 0
-    while blocks > 0:
-        total = 0
-        squares = 0
-        n = block
-        while n > 0:
-            x = 0 - base
-            end = j + average
-            while j < end:
-                x += (samples[j] ^ flip) & 65535
-                j += 1
-            x = x >> shift
-            total += x
-            if x > 127:
-                x = 127
-            if x < -127:
-                x = -127
-            squares += x * x
-            n -= 1
-        mean = ((total << 4) + (block >> 1)) // block
-        if mean > 131071:
-            mean = 131071
-        if mean < -131072:
-            mean = -131072
-        k = 0
-        while k < 55 and mean + 131072 >= bins[k]:
-            k += 5
-        bins[k + 1] = bins[k + 1] + 1
-        bins[k + 2] = bins[k + 2] + mean + 131072
-        if mean > 2032:
-            mean = 2032
-        if mean < -2032:
-            mean = -2032
-        mean = (mean * mean + 8) >> 4
-        bins[k + 3] = bins[k + 3] + mean
-        x = ((squares << 4) + (block >> 1)) // block - mean
-        if x < 0:
-            x = 0
-        if x > most:
-            x = most
-        bins[k + 4] = bins[k + 4] + x
-        blocks -= 1
+    """Second differences of means of `average` samples, less the `last` ones: within ±2**24."""
+    i = 0
+    while i < count:
+        x = 0
+        k = j
+        while k < j + average:
+            x += ((samples[k - lag] ^ flip) & 65535) + ((samples[k + lag] ^ flip) & 65535)
+            x -= ((samples[k] ^ flip) & 65535) << 1
+            k += 1
+        x = (x << 6) // average
+        out[i] = x - (last[i] << pad >> pad)
+        last[i] = x
+        j += stride
+        i += 1
     return 0
+
+
+@micropython.viper
+def size(values: ptr32, pad: int, end: int, stride: int, limit: int) -> int:
+    """The sum of up to 500 sizes, each cut off at `limit` <= 2**21: below 2**30."""
+    total = 0
+    before = 1
+    i = 0
+    while i < end:
+        x = values[i] << pad >> pad
+        if x < 0:
+            x = 0 - x
+        y = x
+        if y > limit:
+            y = limit
+        if x + before < 1:
+            y = 21 * limit >> 5
+        if 2 * x > 5 * limit:
+            y = 21 * limit >> 5
+        total += y
+        before = x
+        i += stride
+    return total
 
 
 @micropython.viper
@@ -221,31 +211,15 @@ def blend(
 
 
 @micropython.viper
-def smooth(
-    values: ptr32, last: ptr32, pair: ptr32, changes: ptr32, count: int, zone: int, pad: int
-) -> int:
-    """1:2:1 over slices, in place. A zone of up to 32 cells sums the changes: within 2**30."""
-    i = 0
-    k = 0
-    while i < count:
-        end = i + zone
-        if end > count:
-            end = count
-        total = 0
-        while i < end:
-            x = values[i] << pad >> pad
-            before = last[i] << pad >> pad
-            y = (x + before + (pair[i] << pad >> pad) + 2) >> 2
-            values[i] = y
-            pair[i] = x + before
-            last[i] = x
-            y -= before
-            if y < 0:
-                y = 0 - y
-            total += y
-            i += 1
-        changes[k] = total
-        k += 1
+def smooth(values: ptr32, last: ptr32, pair: ptr32, i: int, pad: int) -> int:
+    """1:2:1 over slices, in place."""
+    while i > 0:
+        i -= 1
+        x = values[i] << pad >> pad
+        both = x + (last[i] << pad >> pad)
+        values[i] = (both + (pair[i] << pad >> pad) + 2) >> 2
+        pair[i] = both
+        last[i] = x
     return 0
 
 
