@@ -25,6 +25,7 @@ class Alarms(Actions):
     def __init__(self, settings: "Config") -> None:
         super().__init__(settings)
         self._options = settings["monitor"]
+        self._no_rip = bool(settings["instrument"].get("no_rip"))
         self._on = [False] * len(self._compounds)
         self._against = [0] * len(self._compounds)  # means in a row that speak for a change
         self._rip_irm = 0.0  # the last one seen, as a compound may take all its charge
@@ -48,7 +49,7 @@ class Alarms(Actions):
             irm, within = compound[3] * unit, compound[4] * unit
             fits = [k for k in range(len(peaks)) if abs(peaks[k].irm - irm) <= within]
             height = max([peaks[k].height for k in fits] or [0.0]) * scale
-            if self._switches(number, height, rip_irm > 0):
+            if self._switches(number, height, rip_irm > 0 or self._no_rip):
                 changes.append(number)
             if fits or self._on[number]:
                 first, end = (fits[0], fits[-1] + 1) if fits else (0, 0)

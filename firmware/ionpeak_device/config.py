@@ -49,7 +49,7 @@ def checked(given: "Config") -> "Config":
             config[name].update(value)
         else:
             config[name] = value
-    known = Instrument(64, 1, 1, 1).as_dict()
+    known = Instrument(64, 1, 1, 1, no_rip=True).as_dict()
     for name in config["instrument"]:
         if name not in known:
             raise ValueError("unknown entry instrument." + name)

@@ -12,8 +12,8 @@ class DriftPeak:
         noise: the standard deviation of one sample of the (averaged) spectrum.
         irm_per_ms: as in `Instrument`.
         flags: a sum of `Peak.OVERLAPPED` (separated from a neighbour), `Peak.DEPLETED` (the RIP is
-            below a fifth of the blank's, or gone), `Peak.SATURATED` (its top is clipped) and
-            `Peak.DOUBTFUL` (far wider or narrower than one kind of ion).
+            below a fifth of the blank's, or gone), `Peak.SATURATED` (its top is clipped),
+            `Peak.DOUBTFUL` (far wider or narrower than one kind of ion) and `Peak.MAYBE_RIP`.
 
     Example: `[(peak.irm, peak.height) for peak in reducer.reduce(spectrum) if peak.snr > 10]`
     """

@@ -27,7 +27,8 @@ class Instrument:
         irm_per_ms: the inverse reduced mobility (IRM) in Vs/cm² for each ms; the paper's C_t|d.
         gate_ms: how long the ion gate is open; the paper's d_grid.
         drift_voltage_v, temperature_c: they set how much diffusion widens a peak.
-        rip_irm: where the reactant ion peak is, within 5%; 0 takes the first spectra's highest.
+        rip_irm: where the reactant ion peak is, within 5%; 0 leaves it to be found.
+        no_rip: the source makes none, as a UV lamp does. `rip_irm` is then 0.
 
     Example: `Instrument(points=2500, drift_step_ms=0.02, irm_per_ms=0.029, gate_ms=0.3)`
     """
@@ -42,6 +43,7 @@ class Instrument:
         drift_voltage_v: float = 4380.0,
         temperature_c: float = 40.0,
         rip_irm: float = 0.0,
+        no_rip: float = False,
     ) -> None:
         self.points = whole_number("points", points, 64, 1_000_000)
         self.drift_step_ms = number("drift_step_ms", drift_step_ms, 1e-5, 10)
@@ -50,11 +52,14 @@ class Instrument:
         self.drift_start_ms = number("drift_start_ms", drift_start_ms, -1000, 1000)
         self.drift_voltage_v = number("drift_voltage_v", drift_voltage_v, 10, 1e5)
         self.temperature_c = number("temperature_c", temperature_c, -100, 500)
-        self.rip_irm = number("rip_irm", rip_irm, 0, 100)
+        if no_rip not in (0, 1):
+            raise ValueError(f"no_rip must be true or false, not {no_rip!r}")
+        self.no_rip = bool(no_rip)
+        self.rip_irm = number("rip_irm", rip_irm, 0, 100) * (not no_rip)
 
     def as_dict(self) -> "dict[str, float]":
-        """The constructor's arguments by name."""
-        return {name: getattr(self, name) for name in _FIELDS}
+        """The constructor's arguments by name; `no_rip` only if set, as older boards refuse it."""
+        return {name: getattr(self, name) for name in _FIELDS + ("no_rip",) * self.no_rip}
 
     def drift_fwhm_ms(self, drift_ms: float) -> float:
         """Width at half height of a peak at this drift time (Spangler and Collins 1975).
@@ -79,4 +84,4 @@ class Instrument:
         return InverseGaussian.from_descriptors(irm + lag, sigma, irm)
 
     def __repr__(self) -> str:
-        return "Instrument(" + ", ".join(f"{n}={getattr(self, n)}" for n in _FIELDS) + ")"
+        return "Instrument(" + ", ".join(f"{n}={v}" for n, v in self.as_dict().items()) + ")"

@@ -6,8 +6,6 @@ from .checks import const
 from .grid import Grid
 from .kernels.base import MAX_POOLED, Kernels, SpectrumError, zeros
 from .noise import Noise
-from .own_signal import MIN_RIP
-from .rip import first_quiet
 from .status import Status
 from .tailing import bend
 
@@ -70,7 +68,7 @@ class Mean:
             self._set_aside()
 
     def close(self, status: Status) -> None:
-        """Put it into the kernels, pointing up. `status` gets count, baseline and noise."""
+        """Put it into the kernels. `status` gets count, baseline and noise."""
         kernels, noise, count = self._kernels, self._noise, self.count
         self.count = self.flat = 0
         if not count:
@@ -87,13 +85,13 @@ class Mean:
         status.noise = noise.sigma * kernels.unit / sqrt(count)
         self.sigma = noise.sigma * kernels.unit / kernels.quantum
         self._scale = noise.sigma * kernels.quantum / status.noise
-        quiet = kernels.level[first_quiet(self._grid) :]
-        if -min(quiet) > max(2 * max(quiet), MIN_RIP * self.sigma):
-            self._replace(kernels.level, -1.0)
-            kernels.inverted = not kernels.inverted
-            status.baseline = -status.baseline
-            noise.restart()
-        status.doubts |= Status.INVERTED * kernels.inverted
+
+    def turn_over(self, status: Status) -> None:
+        """The closed mean, and all spectra from now on."""
+        self._replace(self._kernels.level, -1.0)
+        self._kernels.inverted = not self._kernels.inverted
+        status.baseline = -status.baseline
+        self._noise.restart()
 
     def denoised(self, excess: float) -> float:
         """`Noise.denoised` for the last mean, in quanta."""

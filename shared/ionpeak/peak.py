@@ -24,6 +24,7 @@ class Peak:
     DEPLETED = 4  # eluted while the RIP was below a fifth of its height: the response saturates
     SATURATED = 8  # its own top flattened or caved in; the peak stands for all its lobes
     DOUBTFUL = 16  # barely more than the background can be wrong there, or very near the RIP
+    MAYBE_RIP = 32  # of a single spectrum: it was taken for the RIP, but may be a compound
 
     def __init__(
         self,

@@ -8,19 +8,20 @@ from math import sqrt
 from .blank import Blank
 from .checks import const
 from .drift_peak import DriftPeak
+from .finder import DRAINED, IN_PLACE, direction, highest, narrowest
 from .grid import Grid
 from .instrument import Instrument
 from .kernels import make_kernels
 from .kernels.base import SpectrumError, zeros
 from .mean import Mean
 from .noise import scatter
-from .own_signal import MIN_RIP, OwnSignal
+from .own_signal import OwnSignal
 from .peak import Peak
-from .rip import first_quiet
+from .rip import first_quiet, judge_width
 from .scan import Model, Scanner
 from .settings import Settings
 from .status import Status
-from .tailing import onset
+from .tailing import bend, onset
 from .widths import Widths
 
 TYPE_CHECKING = const(False)
@@ -29,9 +30,7 @@ if TYPE_CHECKING:
     from typing import Any
 
 _HALF_TRUSTED = const(12)  # sigmas of curvature at which the measured width counts for half
-_DEPLETED = const(0.2)
 _BRIGHTEST = const(2.0)  # times the blank's RIP: the blank was not clean, or the gain has changed
-_MOST_MOVED = const(0.02)  # of the expected IRM: from here on it may be a product ion
 _ODD_WIDTH = const(1.55)  # times the expected one, or that much narrower
 
 
@@ -48,7 +47,8 @@ class Reducer:
 
     `status` is about the last reduction: its `spectra` is the number averaged, `noise` that of
     their mean, and `doubts` can also hold the constants below. `rip` is the RIP's model above the
-    tailing, or None; it is not among the peaks.
+    tailing, or None. It is among the peaks only if it may be a compound, flagged `Peak.MAYBE_RIP`.
+    `gate_ms` is the instrument's, or after `WIDE_RIP` the gate time that the peaks showed.
 
     Example:
         reducer = Reducer(Instrument(2500, 0.02, 0.029, 0.3, rip_irm=0.485))
@@ -73,6 +73,8 @@ class Reducer:
         self.observer = observer
         self.status = Status()
         self.rip: DriftPeak | None = None
+        self.gate_ms = instrument.gate_ms
+        self.rip_is_guessed = False  # set it if `rip_irm` is only what these spectra suggest
         self._grid = grid = Grid(instrument, settings.average)
         self._kernels = make_kernels(kernels, grid)
         self.kernels_name = self._kernels.name
@@ -96,12 +98,22 @@ class Reducer:
 
     def use_blank(self, blank: "Blank | None") -> None:
         """Restart with another blank, or none. Raises ValueError for one that does not suit."""
-        values = blank.on(self._grid) if blank else None
+        grid, kernels, own = self._grid, self._kernels, self._own
+        values = blank.on(grid) if blank else None
         self.restart()
-        self._own.blank, self._own.blank_rip, self._blank_noise = None, 0.0, 0.0
+        own.blank, own.blank_rip, self._blank_noise = None, 0.0, 0.0
         self._mean.set_quantum(blank.noise if blank else 0.0)
         if blank and values:
-            self._own.hold_blank(values, blank.noise / self._kernels.quantum)
+            for i, value in enumerate(values):
+                kernels.level[i] = round(min(max(value / kernels.quantum, -4194304), 4194304))
+            bend(grid, kernels.level, kernels.curvature, 0, grid.cells)
+            own.look(blank.noise / kernels.quantum)
+            own.find(False, True)
+            if own.top:
+                own.blank_rip = own.position - grid.zero
+            elif not self.instrument.no_rip:
+                raise ValueError("the blank has no RIP where one is expected; check rip_irm")
+            own.blank = kernels.level[:], kernels.curvature[:]
             self._blank_noise = blank.noise / sqrt(blank.spectra)
 
     def add(self, spectrum: "Any") -> None:
@@ -113,45 +125,43 @@ class Reducer:
         """The peaks, left to right, of the mean of `spectrum` and all added since the last call."""
         if spectrum is not None:
             self.add(spectrum)
-        if not self._close():
+        if not self._close(False):
             return []
         own, status, quantum = self._own, self.status, self._kernels.quantum
-        clipped = self._clipped()
+        first = first_quiet(self._grid)  # the gate's pickup may hold the signal down for longer
+        while first < self._grid.cells - 1 and self._kernels.level[first] < 0:
+            first += 1
         own.remove(status.noise / quantum, self._mean.denoised)
-        if own.position:
-            self._show_rip()
-        gain = own.stage.gain if own.blank else 1.0 if own.position else 0.0
+        self._show_rip()
+        gain = own.gain if own.blank else float(bool(own.top))
         status.doubts |= self.STALE_BLANK * (gain > _BRIGHTEST)
-        expected = own.blank or self.instrument.rip_irm
-        flags = Peak.DEPLETED if expected and gain < _DEPLETED else 0
+        flags = Peak.DEPLETED if (own.blank or self.instrument.rip_irm) and gain < DRAINED else 0
         self._tell("background")
 
         jitter = self._jitter(sqrt(status.noise**2 + (gain * self._blank_noise) ** 2) / quantum)
         threshold = self.settings.min_significance * jitter
-        models = self._scanner.scan(round(threshold), own.stage, False)
+        models = self._scanner.scan(round(threshold), own, False)  # type: ignore[arg-type]
         status.dropped_chains = self._scanner.surplus
         status.doubts |= Status.DROPPED_PEAK * (status.dropped_chains > 0)
-        peaks, near = [], 64 * self._grid.flank
-        for k, model in enumerate(models):
-            leftover = own.leftover(model.cell)
-            if model.curvature**2.0 > threshold * threshold + leftover * leftover:
+        peaks = [self.rip] if self.rip else []
+        for model in models:
+            doubt = threshold**2 + own.leftover(model.cell) ** 2
+            if model.curvature**2.0 > doubt and model.cell >= first:
                 peak = self._peak(model, jitter)
-                beside = models[max(k - 1, 0) : k + 2]
-                touching = sum(abs(other.position - model.position) < near for other in beside)
-                touching += own.position > 0 and abs(64 * own.position - model.position) < near
-                peak.flags |= flags | Peak.OVERLAPPED * (touching > 1)
-                peak.flags |= Peak.SATURATED * (clipped[0] <= model.cell < clipped[1])
                 if peak.snr >= self.settings.noise_margin:
                     peaks.append(peak)
+        peaks.sort(key=lambda peak: peak.irm)
+        for peak in peaks:
+            peak.flags |= flags | self._flags(peak, peaks)
         self._tell("scan")
-        return peaks
+        return [peak for peak in peaks if peak is not self.rip or not own.sure]
 
     def take_blank(self) -> Blank:
         """The mean of the added spectra as a blank, in place of `reduce`; see `use_blank`.
 
         Raises ValueError if it has no RIP, or a clipped one: a blank is scaled by its RIP.
         """
-        if not self._close() or not self._own.position:
+        if not self._close(True) or not (self._own.top or self.instrument.no_rip):
             raise ValueError("a blank needs a RIP, and these spectra have none")
         if self.status.doubts & Status.CLIPPED_RIP:
             raise ValueError("a blank needs a RIP that is not clipped; lower the amplifier's gain")
@@ -172,11 +182,6 @@ class Reducer:
         """The number of spectra that wait for `reduce`."""
         return self._mean.count + self._mean.flat
 
-    @property
-    def gate_ms(self) -> float:
-        """The gate time that the last RIP showed if that was `WIDE_RIP`, else the instrument's."""
-        return self._own.gate_ms
-
     def denoised(self, value: float) -> float:
         """The paper's S+ for a smoothed value of the last spectrum: less baseline and noise."""
         quantum = self._kernels.quantum
@@ -194,47 +199,53 @@ class Reducer:
         if self.observer:
             self.observer("stage", stage)
 
-    def _close(self) -> bool:
+    def _close(self, clean: bool) -> bool:
         """Take the mean, fill the status and find the RIP. False if all spectra were flat."""
         if not self.count:
             raise SpectrumError("there is no spectrum to reduce")
-        status, own = self.status, self._own
+        status, own, mean = self.status, self._own, self._mean
         status.clear()
-        status.doubts = self.FLAT * (self._mean.flat > 0)
-        self._mean.close(status)
-        self.rip = None
-        if not status.spectra:
-            status.doubts |= Status.NO_RIP
-            own.tailing = None
-            return False
-        # A RIP must stand out in each spectrum: in a long mean, any ridge would pass for one.
-        own.find(self._mean.sigma)
-        status.doubts |= own.doubts
-        return True
+        status.doubts = self.FLAT * (mean.flat > 0)
+        mean.close(status)
+        self.rip, self.gate_ms = None, self.instrument.gate_ms
+        if status.spectra:
+            # A RIP must stand out in each spectrum: in a long mean, any ridge would pass for one.
+            own.look(mean.sigma)
+            if direction(own.tops) < 0:
+                mean.turn_over(status)
+                own.look(mean.sigma)
+            own.find(self.rip_is_guessed, clean)
+            status.doubts |= Status.INVERTED * self._kernels.inverted
+            if highest(own.tops):
+                self.gate_ms, doubts = judge_width(self._grid, narrowest(own.tops))
+                status.doubts |= doubts
+        else:
+            own.tailing = own.top = None
+        status.doubts |= Status.NO_RIP * (not (own.top or self.instrument.no_rip))
+        return status.spectra > 0
 
     def _show_rip(self) -> None:
         own, status, instrument = self._own, self.status, self.instrument
+        if not own.top:
+            return
         shape = own.rip_shape()
         status.rip_irm, status.rip_height = shape.mode, own.height * self._kernels.quantum
         height = max(status.rip_height - self.tailing(shape.mode), status.rip_height / 2)
-        area = height / shape.density(shape.mode)
-        self.rip = DriftPeak(area, shape, status.noise, instrument.irm_per_ms)
-        if instrument.rip_irm and abs(shape.mode / instrument.rip_irm - 1) > _MOST_MOVED:
+        area, flags = height / shape.density(shape.mode), 0 if own.sure else Peak.MAYBE_RIP
+        self.rip = DriftPeak(area, shape, status.noise, instrument.irm_per_ms, flags)
+        if instrument.rip_irm and abs(shape.mode / instrument.rip_irm - 1) > IN_PLACE:
             status.doubts |= self.MOVED_RIP
 
-    def _clipped(self) -> "tuple[int, int]":
-        """The cells around a flat top at the spectrum's highest value; none if it has none."""
-        grid, kernels = self._grid, self._kernels
-        level, first = kernels.level, first_quiet(grid)
-        high, least = max(level[first:]), MIN_RIP * self.status.noise / kernels.quantum
-        for cell in kernels.maxima(first, grid.cells - 2, round(least)):
-            start, end = grid.span(cell)
-            if max(level[start:end]) == high:
-                flat = [i for i in range(start, end) if level[i] == high]
-                if len(flat) > 2:
-                    self.status.doubts |= Status.CLIPPED_RIP
-                    return flat[0] - grid.flank, flat[-1] + grid.flank + 1
-        return 0, 0
+    def _flags(self, peak: DriftPeak, peaks: "list[DriftPeak]") -> int:
+        """Whether it touches another of the peaks, or a clipped top."""
+        grid, flags = self._grid, 0
+        for other in peaks:
+            if other is not peak and abs(other.irm - peak.irm) < grid.flank * grid.irm_step:
+                flags = Peak.OVERLAPPED
+        for top in self._own.tops if self.status.doubts & Status.CLIPPED_RIP else ():
+            if top.clipped and abs(grid.position(peak.irm) - top.position) < top.fwhm + grid.half:
+                flags |= Peak.SATURATED
+        return flags
 
     def _jitter(self, sigma: float) -> float:
         """The sigma of the curvature, which is measured, as samples are correlated.

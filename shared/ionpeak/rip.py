@@ -9,16 +9,12 @@ from math import sqrt
 
 from .checks import const
 from .equations import Equations
+from .finder import SEARCH, Top, choose_rip, direction, find_tops
 from .grid import Grid
 from .kernels.base import MAX_ROWS, Kernels
 from .shape import FWHM_PER_SIGMA
 from .status import Status
 
-TYPE_CHECKING = const(False)
-if TYPE_CHECKING:
-    from collections.abc import Sequence
-
-_SEARCH = const(0.05)  # how far from the expected IRM the RIP may lie, as a fraction of it
 _RINGING_GATES = const(5)  # the gate pulse disturbs the first few gate times
 _USUAL = const(1.15)  # the RIP holds several ions, and is this much wider than a peak
 _WIDE = const(1.7)  # times the expected width; real RIPs reach 1.4
@@ -41,54 +37,38 @@ def first_quiet(grid: Grid) -> int:
 
 
 def search_range(grid: Grid) -> "tuple[int, int]":
-    """The first and the last cell in which the RIP can be."""
+    """The first and the last cell in which the RIP can be; none if the source makes no RIP."""
     first, last, expected = first_quiet(grid), grid.cells - 2, grid.instrument.rip_irm
     if expected:
-        first = max(first, int(grid.position(expected * (1 - _SEARCH))))
-        last = min(last, int(grid.position(expected * (1 + _SEARCH))) + 1)
-    return first, last
+        first = max(first, int(grid.position(expected * (1 - SEARCH))))
+        last = min(last, int(grid.position(expected * (1 + SEARCH))) + 1)
+    return first, 0 if grid.instrument.no_rip else last
 
 
 def find_rip(grid: Grid, kernels: Kernels, least: int) -> "tuple[Rip | None, int]":
     """The RIP in the seeded background if it is higher than `least`, and the doubts about it."""
-    level, (first, last) = kernels.background, search_range(grid)
-    if first > last:
-        return None, Status.NO_RIP
-    low, high = min(level[first : last + 1]), max(level[first : last + 1])
-    usual = sorted([level[i] for i in range(0, grid.cells, grid.cells // 40 + 1)])
-    floor = usual[len(usual) // 2]
-    if floor - low > max(2 * (high - floor), least):
+    if grid.instrument.no_rip:
+        return None, 0
+    tops = find_tops(kernels.background, grid.zero, first_quiet(grid), least)
+    if direction(tops) < 0:
         return None, Status.INVERTED | Status.NO_RIP
-    top = first
-    while level[top] != high:
-        top += 1
-    end = top
-    while end < last and level[end + 1] == high:
-        end += 1
-    if high - max(floor, low) < least or not level[top - 1] < high >= level[end + 1]:
+    top = choose_rip(tops, grid.instrument.rip_irm / grid.irm_step, True)
+    if not top:
         return None, Status.NO_RIP
-    rip = Rip(grid, kernels, (top + end) // 2)
-    if end - top > 1:
-        return rip, Status.CLIPPED_RIP
-    # The tailing and other ions widen one side.
-    sides = [_half_width(level, top, side, (high + min(floor, 0)) / 2) for side in (-1, 1)]
-    fwhm_ms = min(sum(sides), 2 * min(sides) + 1) * grid.cell * grid.instrument.drift_step_ms
-    instrument = grid.instrument
-    expected_ms = instrument.drift_fwhm_ms(grid.irm(top) / instrument.irm_per_ms)
+    rip = Rip(grid, kernels, round(top.position))
+    rip.gate_ms, doubts = judge_width(grid, top)
+    return rip, doubts
+
+
+def judge_width(grid: Grid, top: Top) -> "tuple[float, int]":
+    """The gate time to go on with, and the doubt that this peak's shape raises."""
+    gate_ms, cell_ms = grid.instrument.gate_ms, grid.cell * grid.instrument.drift_step_ms
+    fwhm_ms, expected_ms = top.fwhm * cell_ms, grid.instrument.drift_fwhm_ms(top.time * cell_ms)
+    if top.clipped:
+        return gate_ms, Status.CLIPPED_RIP
     if fwhm_ms > _WIDE * expected_ms:
-        rip.gate_ms = sqrt(instrument.gate_ms**2 + (fwhm_ms / _USUAL) ** 2 - expected_ms**2)
-        return rip, Status.WIDE_RIP
-    return rip, Status.NARROW_RIP if fwhm_ms < _NARROW * expected_ms else 0
-
-
-def _half_width(level: "Sequence[float]", top: int, side: int, half: float) -> float:
-    """Cells from `top` to where `level` has sunk to `half`; very many if it never does."""
-    i = top
-    while 0 <= i + side < len(level):
-        if level[i + side] <= half:
-            return abs(i - top) + (level[i] - half) / (level[i] - level[i + side])
-        i += side
-    return len(level)
+        return sqrt(gate_ms**2 + (fwhm_ms / _USUAL) ** 2 - expected_ms**2), Status.WIDE_RIP
+    return gate_ms, Status.NARROW_RIP if fwhm_ms < _NARROW * expected_ms else 0
 
 
 class Rip:

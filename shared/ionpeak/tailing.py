@@ -21,7 +21,6 @@ if TYPE_CHECKING:
 _POOLED = const(16)  # cells
 _MAX_POINTS = const(14)
 _MAX_STEPS = const(12)
-_CLEAR = const(4)  # noise sigmas, above which no share of a value is noise
 _STIFFNESS = (1.0, 0.05, 0.05)  # the data begin behind the mode, and so say little about it
 
 
@@ -32,7 +31,7 @@ def fit_tailing(
     rip: float,
     gamma: float,
     start: "Curve | None" = None,
-    denoised: "Callable[[float], float] | None" = None,
+    denoised: "Callable[[float], float]" = float,
 ) -> "Curve | None":
     """The tailing over cells, of a `level` above the baseline; None if there is none.
 
@@ -44,7 +43,7 @@ def fit_tailing(
     for i in range(first, grid.cells - _POOLED + 1, _POOLED):
         mean = sum(level[i : i + _POOLED]) / _POOLED
         xs.append(i + _POOLED // 2)
-        ys.append(denoised(mean) if denoised and mean < _CLEAR * gamma else mean)
+        ys.append(denoised(mean))
         if mean < gamma:
             break
     if len(ys) < 4 or ys[0] <= 0:

@@ -51,6 +51,7 @@ def _describe(args: argparse.Namespace, source: Source) -> str:
     values: dict[str, object] = {name: f"{value:g}" for name, value in instrument.as_dict().items()}
     values |= {"family": measurement.family, "ion_mode": measurement.ion_mode}
     values |= {"sign": measurement.sign, "retention_unit": measurement.retention_unit}
+    values["no_rip"] = str(instrument.no_rip).lower()
     rows += [(name, str(values[name]), origin) for name, origin in origins.items()]
     lines = [f"  {name:<16} {value:<19} {note}".rstrip() for name, value, note in rows]
     lines += [f"  note: {note.removeprefix(f'{source}: ')}" for note in measurement.warnings]

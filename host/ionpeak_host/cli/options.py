@@ -41,6 +41,7 @@ _INSTRUMENT_HELP = {
     "irm_per_ms": "inverse reduced mobility (Vs/cm2) for each ms of drift time",
     "gate_ms": "time for which the ion gate is open",
     "rip_irm": "position of the reactant ion peak, in Vs/cm2",
+    "no_rip": "the ion source makes no reactant ion peak, so none is sought",
     "drift_voltage_v": "voltage across the drift tube",
     "temperature_c": "temperature of the drift gas",
 }
@@ -69,6 +70,10 @@ def add_instrument(parser: argparse.ArgumentParser) -> None:
     for name in CONSTANTS:
         if name in CHOICES:
             group.add_argument(flag(name), choices=CHOICES[name], help=_INSTRUMENT_HELP[name])
+        elif name == "no_rip":
+            group.add_argument(
+                flag(name), action="store_true", default=None, help=_INSTRUMENT_HELP[name]
+            )
         else:
             group.add_argument(flag(name), type=float, metavar="X", help=_INSTRUMENT_HELP[name])
 

@@ -2,10 +2,11 @@
 
 import argparse
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
-from ionpeak import Settings
+from ionpeak import Peak, Settings
 from ionpeak.blank import Blank
+from ionpeak.finder import SEARCH
 from ionpeak_host import reduction
 from ionpeak_host.cli import naming, options
 from ionpeak_host.errors import IonpeakError
@@ -88,9 +89,17 @@ def _blank_of(args: argparse.Namespace, measurement: Measurement) -> Blank:
     return blanks.blank_of(measurement, _settings(args, measurement), args.blank_span, batch.warn)
 
 
-def _reduced(
+class _Reduction(NamedTuple):
+    spectra: list[reduction.Reduced]
+    notes: list[str]
+    sweep: tuple[object, ...]  # what files of one instrument have in common
+    rip_ms: float  # 0 unless the RIP is sure, and the scale rests on it
+    unsure: Measurement | None  # a single spectrum whose scale rests on a peak that may be no RIP
+
+
+def _read_and_reduced(
     args: argparse.Namespace, blank: Blank | None, ion_mode: str | None, source: Source
-) -> tuple[list[reduction.Reduced], list[str]]:
+) -> _Reduction:
     measurement = options.read(source, args)
     if ion_mode not in (None, measurement.ion_mode):
         raise IonpeakError(f"{source}: has {measurement.ion_mode} ions, and the blank {ion_mode}")
@@ -98,19 +107,44 @@ def _reduced(
         measurement = blanks.calibrated(measurement, blank, batch.warn)
     elif args.blank_span:
         blank = _blank_of(args, measurement)
+    return _reduced(args, measurement, blank)
+
+
+def _reduced(args: argparse.Namespace, measurement: Measurement, blank: Blank | None) -> _Reduction:
     reducer = reduction.make_reducer(measurement, _settings(args, measurement), blank)
     averaged = args.average_spectra or len(measurement.retention_s)
     results = list(reduction.reductions(reducer, measurement, averaged))
-    notes = doubts.summarise(results)
-    if (gate_ms := reducer.instrument.gate_ms) != measurement.instrument.gate_ms:
-        notes.append(f"the RIP is far wider than gate_ms predicts, so {gate_ms:.2g} ms was used")
-    if not blank and "RIP" in measurement.origins.get("irm_per_ms", ""):
-        notes += doubts.rivals(results)
+    notes, instrument = doubts.summarise(results), measurement.instrument
+    if (gate_ms := reducer.instrument.gate_ms) != instrument.gate_ms:
+        notes.append(f"the peaks are far wider than gate_ms predicts, so {gate_ms:.2g} ms was used")
+    rip_ms = 0.0 if blank else reduction.own_rip_ms(measurement)
+    if rip_ms and any(map(_withholds, results)):
+        notes.append(f"the RIP is taken to lie at {rip_ms:.2f} ms; --no-rip lists a peak there too")
     if results[-1].averaged < averaged:
         notes.append(f"the last mean has only {results[-1].averaged} of {averaged} spectra")
     if not any(result.peaks for result in results):
-        notes.append("no peak was found beside the RIP")
-    return results, notes
+        notes.append("no peak was found" + " beside the RIP" * (not instrument.no_rip))
+    sweep = measurement.ion_mode, instrument.points, round(float(measurement.drift_ms[-1]), 2)
+    if measurement.rip_is_sure or not rip_ms:
+        return _Reduction(results, notes, sweep, rip_ms, None)
+    return _Reduction(
+        results, notes, sweep, 0.0, measurement if len(measurement.signal) == 1 else None
+    )
+
+
+def _withholds(reduced: reduction.Reduced) -> bool:
+    return bool(reduced.rip_irm) and not any(peak.flags & Peak.MAYBE_RIP for peak in reduced.peaks)
+
+
+def _among(args: argparse.Namespace, one: _Reduction, others: list[_Reduction]) -> _Reduction:
+    """A spectrum that is unsure of its RIP, reduced again if others of its batch are sure."""
+    places_ms = [other.rip_ms for other in others if other.rip_ms and other.sweep == one.sweep]
+    if not (one.unsure and places_ms) or max(places_ms) > (1 + SEARCH) * min(places_ms):
+        return one
+    own_ms = reduction.own_rip_ms(one.unsure)
+    rip_ms = min(places_ms, key=lambda ms: abs(ms - own_ms))
+    placed = reduction.with_rip_at(one.unsure, rip_ms, SEARCH, "the batch", batch.warn)
+    return _reduced(args, placed, None)
 
 
 def listed_compounds(args: argparse.Namespace) -> "list[Compound]":
@@ -151,11 +185,13 @@ def run(args: argparse.Namespace) -> int:
     elif args.blank:
         clean = options.read(args.blank, args)
         blank, ion_mode = _blank_of(args, clean), clean.ion_mode
-    outcome = batch.work(partial(_reduced, args, blank, ion_mode), sources, args.jobs)
+    outcome = batch.work(partial(_read_and_reduced, args, blank, ion_mode), sources, args.jobs)
     if outcome.results:
-        names = batch.unique_names(sources)
-        for source, (_, notes) in outcome.results:
-            naming.warn_about(names[source], notes)
-        results = {names[source]: spectra for source, (spectra, _) in outcome.results}
+        names, results = batch.unique_names(sources), {}
+        sure = list({(r.sweep, round(r.rip_ms, 2)): r for _, r in outcome.results}.values())
+        for source, first in outcome.results:
+            settled = _among(args, first, sure)
+            naming.warn_about(names[source], settled.notes)
+            results[names[source]] = settled.spectra
         table.save_models(args.output, results, compounds, batch.warn)
     return outcome.status

@@ -115,6 +115,8 @@ def _offer_scale(
         span = f"moves from {min(places_ms):.3f} to {max(places_ms):.3f} ms"
         cause = "is clipped" if last[-1].seen.clipped else span
         raise IonpeakError(f"irm_per_ms cannot be worked out, as the RIP {cause}")
+    if last[-1].seen.outgrown:
+        raise IonpeakError("irm_per_ms cannot be worked out, as the RIP is unsure; use clean gas")
     rip_ms = median(places_ms)
     values = {"irm_per_ms": float(f"{rip_irm / rip_ms:.5g}"), "rip_irm": float(f"{rip_irm:.5g}")}
     print(

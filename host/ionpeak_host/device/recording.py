@@ -16,7 +16,7 @@ from ionpeak_host.formats.tables import some_of
 from .runs import Run
 from .tap import Spectrum
 
-_CONSTANTS = ("irm_per_ms", "gate_ms", "drift_voltage_v", "temperature_c", "rip_irm")
+_CONSTANTS = ("irm_per_ms", "gate_ms", "drift_voltage_v", "temperature_c", "rip_irm", "no_rip")
 
 
 def _departures(settings: dict[str, float], family: str) -> dict[str, float]:
@@ -87,7 +87,7 @@ class RawRecording:
             "lost_spectra": len(self.lost(to_the_end)),
         }
         constants = instrument.as_dict()
-        arrays |= {n: constants[n] for n in _CONSTANTS}
+        arrays |= {n: constants[n] for n in _CONSTANTS if n in constants}
         if self.run.recorded:
             arrays["recorded"] = self.run.recorded.isoformat()
         with self._spool, atomic_bytes(self.path) as stream:

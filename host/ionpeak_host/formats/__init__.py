@@ -147,7 +147,8 @@ def read(where: Location, **constants: float | str | None) -> Measurement:
     `constants` replace what the file states or what would be estimated: `irm_per_ms`, `gate_ms`,
     `rip_irm`, `drift_voltage_v`, `temperature_c`, `sign` ("up" or "down", the peaks' direction in
     the file), `ion_mode` ("positive" or "negative"), `family` ("mcc-ims" or "gc-ims") and
-    `retention_unit` ("s" or "min", that of the file's retention times).
+    `retention_unit` ("s" or "min", that of the file's retention times). `no_rip=True` says that the
+    source makes no reactant ion peak.
     The result's `origins` say where each came from, and its `warnings` name what was guessed.
 
     >>> read("matrix.csv", gate_ms=0.15, retention_unit="min").retention_s  # doctest: +SKIP

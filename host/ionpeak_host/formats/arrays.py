@@ -40,14 +40,10 @@ def is_exchanged(
         return False  # the checks of the axes will name the value
     if len(retention) < MIN_POINTS or not 0 < retention[-1] < _LONGEST_DRIFT_MS:
         return False
-    typical = rip.typical_spectrum(signal.T, retention)
+    tops = rip.tops_of(rip.typical_spectrum(signal.T), retention)
     # Drift steps are the finer ones as a rule, and against that the evidence must be far stronger.
-    margin = 5 if _is_finer(retention, drift) else 50
-    if rip.prominence(typical) / margin <= np.abs(rip.typical_spectrum(signal, drift)).max():
-        return False
-    sign = -1 if rip.direction(typical) == "down" else 1
-    peak = rip.find(signal.T, sign * typical, retention, None)
-    return peak is not None and peak.drift_ms > _LEAST_RESOLVING_POWER * peak.fwhm_ms
+    least = (5 if _is_finer(retention, drift) else 50) * np.abs(rip.typical_spectrum(signal)).max()
+    return any(t.height > least and t.time > _LEAST_RESOLVING_POWER * t.fwhm for t in tops)
 
 
 def _real(label: str, name: str, values: ArrayLike, dimensions: int) -> NDArray[Any]:

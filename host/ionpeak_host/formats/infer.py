@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ionpeak import Instrument
+from ionpeak import Instrument, finder
 from ionpeak_host.errors import IonpeakError
 from ionpeak_host.formats import rip as rips
 from ionpeak_host.formats.measurement import Measurement, is_mapped, stream_rows
@@ -19,10 +19,11 @@ CHOICES = {
     "retention_unit": ("s", "min"),
 }
 NUMBERS = ("irm_per_ms", "gate_ms", "rip_irm", "drift_voltage_v", "temperature_c")
-CONSTANTS = (*CHOICES, *NUMBERS)
+CONSTANTS = (*CHOICES, *NUMBERS, "no_rip")
 
 # The reactant ions in air or nitrogen have a reduced mobility of 2.06 and 2.22 cm²/Vs.
 _RIP_IRM = {"positive": 1 / 2.06, "negative": 1 / 2.22}
+_SIGNS = {1: "up", -1: "down"}
 _GC_IMS_BELOW_MS = 12.0  # the RIP arrives near 17 ms in MCC/IMS, and near 8 ms in GC-IMS
 _GC_IMS_RIP_MS = 8.0
 _SCALE_ERROR = 0.08  # by this much a scale from a tube's nominal values can miss the RIP
@@ -67,7 +68,7 @@ class _Constants:
     def _check(self, name: str) -> None:
         value = self.values[name]
         try:
-            if name in NUMBERS:
+            if name in NUMBERS or name == "no_rip":
                 trial = {"irm_per_ms": 1, "gate_ms": 1, name: value}
                 self.values[name] = getattr(Instrument(64, 1, **trial), name)
             elif name in CHOICES and value not in CHOICES[name]:
@@ -150,29 +151,30 @@ def _in_ms(raw: Raw, constants: _Constants, expected_irm: float, doubts: list[st
 
 def _locate_rip(
     signal: NDArray[Any],
-    typical: NDArray[np.float64],
+    tops: list[finder.Top],
     drift_ms: NDArray[np.float64],
     constants: _Constants,
     expected_irm: float,
-) -> rips.MeasuredRip | None:
-    """Find the RIP, and settle the constants that follow from its position."""
+) -> tuple[finder.Top | None, bool]:
+    """The RIP and whether it is sure. Settles the constants that follow from its position."""
     values = constants.values
-    expected_ms = expected_irm / values["irm_per_ms"] if "irm_per_ms" in values else None
-    rip = rips.find(signal, typical, drift_ms, expected_ms)
+    expected_ms = expected_irm / values["irm_per_ms"] if "irm_per_ms" in values else 0.0
+    stated = values.get("rip_irm") or values.get("expected_rip_irm")
+    if values.get("no_rip"):
+        constants.settle("rip_irm", 0.0, "the source makes no RIP", sure=True)
+        return None, True
+    if stated and expected_ms and not drift_ms[0] < expected_ms < drift_ms[-1]:
+        return None, True  # it is known to lie outside this window
+    rip, sure = rips.find(signal, tops, drift_ms, expected_ms)
     if rip is None:
-        return None
-    in_place = False
-    if expected_ms and drift_ms[0] < expected_ms < drift_ms[-1]:
-        in_place = abs(rip.drift_ms / expected_ms - 1) < _SCALE_ERROR
-    elif expected_ms and (values.get("rip_irm") or values.get("expected_rip_irm")):
-        return None  # it is known to lie outside this window
-    if not in_place and not rips.acts_as_reactant(signal, drift_ms, rip):
-        return None
+        return None, True
     origin = f"estimated: puts the RIP at {expected_irm:.4f} Vs/cm2"
-    constants.settle("irm_per_ms", tidy(expected_irm / rip.drift_ms, 6), origin)
-    rip_irm = tidy(rip.drift_ms * values["irm_per_ms"], 5)
-    constants.settle("rip_irm", rip_irm, "found in the spectra", sure=in_place or not expected_ms)
-    return rip
+    constants.settle("irm_per_ms", tidy(expected_irm / rip.time, 6), origin)
+    in_place = not expected_ms or abs(rip.time / expected_ms - 1) < _SCALE_ERROR
+    sure |= bool(expected_ms and values.get("rip_irm"))
+    rip_irm = tidy(rip.time * values["irm_per_ms"], 5)
+    constants.settle("rip_irm", rip_irm, "found in the spectra", sure=in_place)
+    return rip, sure
 
 
 def complete(raw: Raw, name: str, label: str, given: dict[str, Any]) -> Measurement:
@@ -188,27 +190,41 @@ def complete(raw: Raw, name: str, label: str, given: dict[str, Any]) -> Measurem
 
     signal = raw.signal
     drift_ms = raw.drift_start_ms + raw.drift_step_ms * np.arange(signal.shape[1], dtype=np.float64)
-    spectrum = rips.typical_spectrum(signal, drift_ms)
-    shown = rips.direction(spectrum)
-    if values.get("sign", shown) == "down":
-        signal, spectrum = _turned_over(signal), -spectrum
-    rip = _locate_rip(signal, spectrum, drift_ms, constants, expected_irm)
+    typical = rips.typical_spectrum(signal)
+    tops = rips.tops_of(typical, drift_ms)
+    shown = _SIGNS.get(finder.direction(tops))
+    turned = values.get("sign", shown) == "down"
+    if turned:
+        signal = _turned_over(signal)
+        tops = rips.turned(tops)
+    if len(signal) == 1:  # here the RIP may be a mere shoulder
+        tops = rips.tops_of(-typical if turned else typical, drift_ms, shoulders=True)
+    rip, rip_is_sure = _locate_rip(signal, tops, drift_ms, constants, expected_irm)
     if rip:
         constants.settle("sign", shown or "up", "the direction of the RIP", sure=bool(shown))
-    elif "sign" not in values:
-        if sign := rips.analytes_direction(raw.signal, drift_ms) or shown:
+        if abs(rip.time - 1) < 0.01 and constants.origins["irm_per_ms"].startswith("estimated"):
+            doubts.append(
+                "the RIP lies at 1, so the drift times seem to be relative to it, and not ms"
+            )
+    elif "sign" not in values or values.get("no_rip"):
+        passing = rips.passing_tops(raw.signal, typical, drift_ms)
+        if sign := _SIGNS.get(finder.direction(passing)) or shown:
             constants.settle("sign", sign, "estimated: the direction of the highest peaks")
         constants.settle(
             "sign", raw.usual_sign, "assumed: the format's usual sign; no peak shows it"
         )
-        if (values["sign"] == "down") != (shown == "down"):
-            signal = _turned_over(raw.signal) if values["sign"] == "down" else raw.signal
-    if rip is None:
+        if (values["sign"] == "down") != turned:
+            signal = raw.signal if turned else _turned_over(raw.signal)
+            tops = rips.turned(tops)
+        if not finder.highest(tops):
+            tops = rips.turned(passing) if values["sign"] == "down" else passing
+    if values.get("no_rip") and (first := finder.choose_rip(tops)):
+        origin = f"assumed: puts the first large peak at {expected_irm:.4f} Vs/cm2"
+        constants.settle("irm_per_ms", tidy(expected_irm / first.time, 6), origin)
+    elif rip is None:
         constants.require("irm_per_ms", "gate_ms")
-    elif abs(rip.drift_ms - 1) < 0.01 and constants.origins["irm_per_ms"].startswith("estimated"):
-        doubts.append("the RIP lies at 1, so the drift times seem to be relative to it, and not ms")
     constants.settle("rip_irm", tidy(expected_irm, 5), "assumed: the spectra show no RIP")
-    rip_ms = values["rip_irm"] / values["irm_per_ms"]
+    rip_ms = (values["rip_irm"] or expected_irm) / values["irm_per_ms"]
     family = "gc-ims" if rip_ms < _GC_IMS_BELOW_MS else "mcc-ims"
     origin = "estimated from the RIP's drift time"
     constants.settle("family", family, origin, sure=family == raw.usual_family)
@@ -216,17 +232,20 @@ def complete(raw: Raw, name: str, label: str, given: dict[str, Any]) -> Measurem
     usual = Instrument(64, 1, 1, 1)
     constants.settle("drift_voltage_v", usual.drift_voltage_v, "assumed")
     constants.settle("temperature_c", usual.temperature_c, "assumed")
-    if rip:
+    if "gate_ms" not in values:
+        top = rip if rip and len(signal) > 1 else finder.narrowest(tops)
         tube = Instrument(64, 1, 1, 1e-3, 0, values["drift_voltage_v"], values["temperature_c"])
-        diffusion_ms = min(tube.drift_fwhm_ms(rip.drift_ms), 0.9 * rip.fwhm_ms)
-        gate_ms = tidy(sqrt(rip.fwhm_ms**2 - diffusion_ms**2), 3)
-        constants.settle("gate_ms", gate_ms, "estimated: the RIP's width, less diffusion")
+        diffusion_ms = min(tube.drift_fwhm_ms(top.time), 0.9 * top.fwhm)
+        gate_ms = tidy(sqrt(top.fwhm**2 - diffusion_ms**2), 3)
+        whose = "the RIP's" if top is rip else "a high peak's"
+        constants.settle("gate_ms", gate_ms, f"estimated: {whose} width, less diffusion")
 
     try:
         instrument = Instrument(
             signal.shape[1],
             raw.drift_step_ms,
             drift_start_ms=raw.drift_start_ms,
+            no_rip=values.get("no_rip", False),
             **{name: values[name] for name in NUMBERS},
         )
     except ValueError as error:
@@ -244,7 +263,8 @@ def complete(raw: Raw, name: str, label: str, given: dict[str, Any]) -> Measurem
         values["ion_mode"],
         raw.format,
         values["sign"],
-        {name: constants.origins[name] for name in CONSTANTS},
+        {name: constants.origins[name] for name in CONSTANTS if name in values},
         [f"{label}: {doubt}" for doubt in doubts],
         values["retention_unit"],
+        rip_is_sure,
     )

@@ -47,6 +47,7 @@ class Measurement:
         format, sign, retention_unit: the file's format, its peaks' direction and its unit of time.
         origins: where each constant came from.
         warnings: what was guessed, or is in doubt.
+        rip_is_sure: False if the peak that `rip_irm` was taken from may as well be a compound.
 
     Example:
         run = read("run.csv")
@@ -66,6 +67,7 @@ class Measurement:
     origins: dict[str, str] = field(default_factory=dict)  # where each constant came from
     warnings: list[str] = field(default_factory=list)  # what was guessed, or is in doubt
     retention_unit: str = "s"  # of the times in that file; `retention_s` is always in seconds
+    rip_is_sure: bool = True
 
     def spectra(self) -> Iterator[NDArray[Any]]:
         """The rows of `signal` in turn, without keeping a file that is mapped in memory."""

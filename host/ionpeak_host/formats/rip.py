@@ -1,12 +1,16 @@
-"""The reactant ion peak (RIP) of a whole run: which way it points, where it is, and whether it
-is one at all. Everything rests on medians, so spikes and some empty spectra change nothing."""
+"""Raw spectra made ready for the core's RIP finder, and what a whole run adds to its answer.
 
-from dataclasses import dataclass
+A run is judged by medians, so spikes and some empty spectra change nothing.
+"""
+
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ionpeak import finder
+from ionpeak.finder import Top
 from ionpeak_host.formats.measurement import stream_rows
 
 Floats = NDArray[np.float64]
@@ -15,14 +19,6 @@ _RINGING = 0.05  # the share of the drift time in which the gate pulse may still
 _TYPICAL_SPECTRA = 40  # enough for a median
 _FOLLOWED_SPECTRA = 200  # enough to meet the highest peaks of a run
 _OPENING_SPECTRA = 5
-_NEAR = 0.04  # how far a RIP strays from its usual place; the pre-RIP lies 8% before it
-
-
-@dataclass
-class MeasuredRip:
-    point: int
-    drift_ms: float
-    fwhm_ms: float
 
 
 def _quantile(values: Floats, share: float = 0.5) -> Any:
@@ -30,129 +26,148 @@ def _quantile(values: Floats, share: float = 0.5) -> Any:
     return np.sort(values, axis=0)[int(share * len(values))]
 
 
-def _despiked(spectrum: Floats) -> Floats:
-    """The median of each point and its two neighbours."""
-    padded = np.concatenate([spectrum[2:3], spectrum, spectrum[-3:-2]])
+def _median_of_three(values: Floats) -> Floats:
+    padded = np.concatenate([values[2:3], values, values[-3:-2]])
     low, high = np.minimum(padded[:-2], padded[2:]), np.maximum(padded[:-2], padded[2:])
-    return np.asarray(np.minimum(np.maximum(spectrum, low), high))
+    return np.asarray(np.minimum(np.maximum(values, low), high))
 
 
-def _levelled(spectrum: NDArray[Any], drift_ms: Floats) -> Floats:
-    """About zero, without the gate's ringing, and scaled so that no sum can overflow."""
+def _levelled(spectrum: NDArray[Any]) -> Floats:
+    """About zero, and scaled so that no sum can overflow."""
     levelled: Floats = spectrum.astype(np.float64) / 4
-    levelled -= _quantile(levelled)
-    levelled[drift_ms - min(drift_ms[0], 0) < _RINGING * drift_ms[-1]] = 0
-    return levelled
+    return np.asarray(levelled - _quantile(levelled))
 
 
-def _median_spectrum(signal: NDArray[Any], stride: int, drift_ms: Floats) -> Floats:
-    rows = np.array([row.astype(np.float64) for row in stream_rows(signal, stride)])
-    return _levelled(_quantile(rows), drift_ms)
+def _rings(drift_ms: Floats) -> int:
+    """The number of points at the start that the gate pulse may disturb."""
+    return int(np.searchsorted(drift_ms, min(drift_ms[0], 0) + _RINGING * drift_ms[-1]))
 
 
-def typical_spectrum(signal: NDArray[Any], drift_ms: Floats) -> Floats:
+def baseline_and_noise(signal: Floats) -> tuple[float, float]:
+    """From the calmer stretches, each about its own straight line: no peak width is needed."""
+    length = max(len(signal) // 24, 16)
+    parts = signal[: len(signal) // length * length].reshape(-1, length)
+    x = np.arange(length) - (length - 1) / 2
+    means, slopes = parts.mean(axis=1), parts @ x / (x @ x)
+    sigmas = (parts - means[:, None] - np.outer(slopes, x)).std(axis=1, ddof=2)
+    moving = sigmas[sigmas > 0]  # clipped stretches tell nothing
+    calm = moving[moving <= 1.5 * _quantile(moving, 0.2)] if len(moving) else np.zeros(1)
+    ordered, span = np.sort(means), max(len(means) // 4, 1)
+    start = int(np.argmin(ordered[span:] - ordered[:-span]))
+    return float(ordered[start : start + span + 1].mean()), float(np.sqrt((calm**2).mean()))
+
+
+def tops_of(level: Floats, drift_ms: Floats, shoulders: bool = False) -> list[Top]:
+    """The finder's peaks in a spectrum whose baseline is near 0, with times and widths in ms."""
+    calm = _median_of_three(level)
+    level = np.where(np.abs(level - calm) > np.abs(calm), calm, level)  # without single spikes
+    if not (unit := float(np.abs(level).max())):
+        return []
+    level /= unit
+    least = finder.MIN_RIP * max(baseline_and_noise(level)[1], 1e-5)
+    step_ms = float(drift_ms[1] - drift_ms[0])
+    spectrum_and_axis = level.tolist(), -float(drift_ms[0]) / step_ms, _rings(drift_ms)
+    tops = finder.find_tops(*spectrum_and_axis, least)
+    if shoulders and finder.highest(tops):
+        tops = finder.find_tops(*spectrum_and_axis, least, _bends(level, tops, least))
+    for top in tops:
+        top.time, top.fwhm = top.time * step_ms, top.fwhm * step_ms
+        top.height *= unit
+    return tops
+
+
+def turned(tops: list[Top]) -> list[Top]:
+    """The same list, now of the spectrum upside down."""
+    for top in tops:
+        top.sign = -top.sign
+    return tops
+
+
+def _bends(level: Floats, tops: list[Top], least: float) -> list[int]:
+    """The maxima of the curvature over one peak's width."""
+    width = int(finder.narrowest(tops).fwhm) + 1
+    window = np.arange(-width, width + 1.0) ** 2
+    window = window.mean() - window
+    bend = np.convolve(level, window / window.clip(0).sum(), "same")
+    peaked = (bend[1:-1] > np.maximum(bend[:-2], least / 4)) & (bend[1:-1] >= bend[2:])
+    return (np.flatnonzero(peaked) + 1).tolist()
+
+
+def _median_spectrum(signal: NDArray[Any], stride: int) -> Floats:
+    points = np.stack([row.copy() for row in stream_rows(signal, stride)], axis=1)
+    points = points.astype(np.result_type(points, np.float32))  # which numpy sorts fastest
+    points.sort()
+    return _levelled(points[:, points.shape[1] // 2])
+
+
+def typical_spectrum(signal: NDArray[Any]) -> Floats:
     """The median over the run, which analytes hardly change."""
-    return _median_spectrum(signal, len(signal) // _TYPICAL_SPECTRA or 1, drift_ms)
+    return _median_spectrum(signal, len(signal) // _TYPICAL_SPECTRA or 1)
 
 
-def direction(spectrum: Floats) -> str | None:
-    """Whether the highest peak points "up" or "down"; None if neither is clear."""
-    despiked = _despiked(spectrum)
-    return _clearer(despiked.max(), -despiked.min())
-
-
-def analytes_direction(signal: NDArray[Any], drift_ms: Floats) -> str | None:
-    """`direction` for a run without a RIP, from the peaks that come and go."""
-    typical, extremes = typical_spectrum(signal, drift_ms), []
+def _followed(signal: NDArray[Any], drift_ms: Floats) -> Iterator[Floats]:
+    """Spectra from all over the run, without spikes and the gate's pickup."""
+    rings = _rings(drift_ms)
     for row in stream_rows(signal, len(signal) // _FOLLOWED_SPECTRA or 1):
-        change = _despiked(_levelled(row, drift_ms) - typical)
-        extremes.append((change.max(), -change.min()))
-    return _clearer(*_quantile(np.array(extremes), 0.97))
+        spectrum = _median_of_three(_levelled(row))
+        spectrum[:rings] = 0
+        yield spectrum
 
 
-def _clearer(up: float, down: float) -> str | None:
-    return None if max(up, down) / 2 <= min(up, down) else "up" if up > down else "down"
-
-
-def prominence(spectrum: Floats) -> float:
-    """The height of the highest peak in either direction, or 0 if it does not stand out.
-
-    It is compared with the flattest quarter of the points, because in a narrow window the RIP and
-    its tail take up the rest. For normal noise the limit is 6.7 standard deviations.
-    """
-    height = float(np.abs(_despiked(spectrum)).max())
-    return height if height / 21 > _quantile(np.abs(spectrum), 0.25) else 0.0
+def passing_tops(signal: NDArray[Any], typical: Floats, drift_ms: Floats) -> list[Top]:
+    """The peaks that come and go, in a spectrum where they are nearly at their highest."""
+    stride = len(signal) // _FOLLOWED_SPECTRA or 1
+    rings = _rings(drift_ms)
+    sizes = [np.abs(one - typical)[rings:].max() for one in _followed(signal, drift_ms)]
+    number = int(np.argsort(sizes)[int(0.97 * len(sizes))])
+    return tops_of(_levelled(signal[stride * number]) - typical, drift_ms)
 
 
 def find(
-    signal: NDArray[Any], typical: Floats, drift_ms: Floats, expected_ms: float | None
-) -> MeasuredRip | None:
-    """The highest standing peak, or a lower one that is where the RIP belongs."""
-    despiked = _despiked(typical)
-    top = int(despiked.argmax())
-    if not prominence(typical) or despiked[top] / 1.5 <= -despiked.min():
-        return None
-    if expected_ms and len(near := np.flatnonzero(np.abs(drift_ms / expected_ms - 1) < _NEAR)):
-        rival = int(near[despiked[near].argmax()])
-        if near[0] < rival < near[-1] and despiked[rival] > 0.2 * despiked[top]:
-            return _measured(typical, rival, drift_ms)
-    opening = _median_spectrum(signal[:_OPENING_SPECTRA], 1, drift_ms)
-    if (first := _displaced(_despiked(opening), despiked)) is not None:
-        return _measured(opening, first, drift_ms)
-    return _measured(typical, top, drift_ms)
+    signal: NDArray[Any], tops: list[Top], drift_ms: Floats, expected_ms: float
+) -> tuple[Top | None, bool]:
+    """The RIP among the `tops` of the typical spectrum, and whether that is sure."""
+    rip = finder.choose_rip(tops, expected_ms) if expected_ms else None
+    if rip and finder.is_sure(rip, tops, expected_ms):
+        return rip, True
+    if rip and rip.height > finder.DRAINED * finder.highest(tops):
+        return rip, len(signal) > 1
+    rip, high = finder.choose_rip(tops), finder.choose_rip(tops, clean=True)
+    if not (rip and high) or len(signal) == 1:
+        return rip, bool(rip and finder.is_sure(rip, tops))
+    opening = tops_of(_median_spectrum(signal[:_OPENING_SPECTRA], 1), drift_ms)
+    first = finder.choose_rip(opening, clean=True)
+    if first and first.time + first.fwhm < rip.time and first.height > high.height / 2:
+        rip = first  # an analyte that came later has held its charge for most of the run
+    return _weighed(signal, drift_ms, rip, high, finder.is_sure(rip, tops))
 
 
-def _displaced(opening: Floats, typical: Floats) -> int | None:
-    """The RIP's point, if an analyte that came later has held its charge for most of the run."""
-    first, top = int(opening.argmax()), int(typical.argmax())
-    came_later = opening[top] < 0.2 * typical[top]
-    return first if first < top and came_later and opening[first] > typical[top] / 2 else None
-
-
-def _measured(spectrum: Floats, top: int, drift_ms: Floats) -> MeasuredRip | None:
-    """The mode and width of the peak at `top`, if both its flanks are there."""
-    start = max(top - 1, 0)
-    top = start + int(spectrum[start : top + 2].argmax())
-    if not 0 < top < len(spectrum) - 1:
-        return None
-    spectrum = np.clip(spectrum, -spectrum[top], spectrum[top]) / spectrum[top]
-
-    def crossings(level: float) -> tuple[float, float] | None:
-        below = np.flatnonzero(spectrum < level)
-        if not (below < top).any() or not (below > top).any():
-            return None
-        left, right = int(below[below < top][-1]), int(below[below > top][0])
-        rise = (level - spectrum[left]) / (spectrum[left + 1] - spectrum[left])
-        fall = (level - spectrum[right]) / (spectrum[right - 1] - spectrum[right])
-        return left + float(rise), right - float(fall)
-
-    # The vertex of a parabola, for the summit is between samples.
-    before, after = spectrum[top - 1], spectrum[top + 1]
-    height = 1 + (after - before) ** 2 / (8 * (2 - before - after) or 1)
-    half, crest = crossings(height / 2), crossings(0.8)
-    if half is None or crest is None:
-        return None
-    step_ms = float(drift_ms[1] - drift_ms[0])
-    mode_ms = float(drift_ms[0]) + step_ms * sum(crest) / 2
-    return MeasuredRip(top, mode_ms, step_ms * (half[1] - half[0])) if mode_ms > 0 else None
-
-
-def acts_as_reactant(signal: NDArray[Any], drift_ms: Floats, peak: MeasuredRip) -> bool:
-    """Whether a standing peak is the one from which the analytes take their charge."""
-    own = np.abs(drift_ms - peak.drift_ms) < 2 * peak.fwhm_ms
-    heights, others = [], []
-    for row in stream_rows(signal, len(signal) // _FOLLOWED_SPECTRA or 1):
-        spectrum = _despiked(_levelled(row, drift_ms))
-        heights.append(spectrum[peak.point])
-        others.append(np.abs(spectrum[~own]).max(initial=0))
-    height, other = np.array(heights), np.array(others)
-    full = _quantile(height, 0.97)
-    return not _is_dwarfed(other, full) and _is_full_when_idle(height, other, full)
+def _weighed(
+    signal: NDArray[Any], drift_ms: Floats, first: Top, high: Top, sure: bool
+) -> tuple[Top | None, bool]:
+    """The `first` large peak, the highest one or none, by how their heights change."""
+    peaks, rows = (first, high), []
+    apart = [np.abs(drift_ms - top.time) > 2 * top.fwhm for top in peaks]
+    for spectrum in _followed(signal, drift_ms):
+        size = np.abs(spectrum)
+        rows.append([spectrum[round(top.position)] for top in peaks])
+        rows[-1] += [size.max(initial=0, where=others) for others in apart]
+    courses = np.array(rows) / high.height
+    heights, others = courses[:, :2].T, courses[:, 2:].T
+    change = max(np.ptp(_median_of_three(c) if len(c) > 2 else c) for c in courses.T)
+    if change < finder.DRAINED:  # nothing comes or goes, so the run says no more than one spectrum
+        return first, sure
+    # The source's lesser ions dim with the RIP, and products grow at its cost.
+    k = int((heights[0] - heights[0].mean()) @ heights[1] > 0)
+    full = _quantile(heights[k], 0.97)
+    if _is_dwarfed(others[k], full) or not _is_full_when_idle(heights[k], others[k], full):
+        return None, False
+    return peaks[k], not k or first is high
 
 
 def _is_dwarfed(other: Floats, full: float) -> bool:
     """No peak has more charge than the RIP had, so none is far higher. A faint ridge fails this."""
-    return bool(_quantile(_despiked(other) if len(other) > 2 else other, 0.999) / 3 > full)
+    return bool(_quantile(_median_of_three(other) if len(other) > 2 else other, 0.999) / 3 > full)
 
 
 def _is_full_when_idle(height: Floats, other: Floats, full: float) -> bool:

@@ -1,11 +1,11 @@
 """Each spectrum of a measurement reduced to peak models, for spectrometers without a column."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from itertools import islice
 from typing import Any
 
-from ionpeak import Instrument, Settings, SpectrumError, Status
+from ionpeak import Instrument, Settings, SpectrumError, Status, finder
 from ionpeak.blank import Blank
 from ionpeak.drift_peak import DriftPeak
 from ionpeak.reducer import Reducer
@@ -35,22 +35,52 @@ class Reduced:
     averaged: int = 1
 
 
+def changed(measurement: Measurement, **constants: float) -> Measurement:
+    """The measurement with other constants of its instrument."""
+    values: dict[str, Any] = measurement.instrument.as_dict() | constants
+    return replace(measurement, instrument=Instrument(**values))
+
+
+def own_rip_ms(measurement: Measurement) -> float:
+    """The drift time of the RIP if the scale rests on that, else 0."""
+    instrument, origin = measurement.instrument, measurement.origins.get("irm_per_ms", "")
+    return instrument.rip_irm / instrument.irm_per_ms if origin.startswith("estimated") else 0.0
+
+
+def with_rip_at(
+    measurement: Measurement, rip_ms: float, reach: float, witness: str, warn: Callable[[str], None]
+) -> Measurement:
+    """A measurement whose scale rests on its own RIP, given that a `witness` has it at `rip_ms`.
+
+    A peak that is later than that by more than the fraction `reach` was no RIP.
+    """
+    own_ms = own_rip_ms(measurement)
+    if -finder.SEARCH < own_ms / rip_ms - 1 < reach:
+        confirmed = abs(own_ms / rip_ms - 1) < finder.IN_PLACE
+        return replace(measurement, rip_is_sure=measurement.rip_is_sure or confirmed)
+    irm_per_ms = measurement.instrument.rip_irm / rip_ms
+    warn(
+        f"{measurement.name}: {witness} has the RIP at {rip_ms:.2f} ms and not at {own_ms:.2f}, "
+        f"so {witness}'s scale is used: --irm-per-ms {irm_per_ms:.6g}"
+    )
+    return replace(changed(measurement, irm_per_ms=irm_per_ms), rip_is_sure=True)
+
+
 def make_reducer(
     measurement: Measurement, settings: Settings | None = None, blank: Blank | None = None
 ) -> Reducer:
     """A reducer for these spectra. If their RIP is far too wide for `gate_ms`, that is mended."""
     settings = settings or preset(measurement.family, max_chains=MOST_MODELS)
-    instrument = measurement.instrument
     try:
-        reducer = Reducer(instrument, settings, "array")
+        reducer = Reducer(measurement.instrument, settings, "array")
         gates = []
         for spectrum in measurement.signal[:: len(measurement.signal) // 5 + 1]:
             reducer.reduce(spectrum)
             gates.append(reducer.gate_ms if reducer.status.doubts & Status.WIDE_RIP else 0.0)
         if gate_ms := sorted(gates)[(len(gates) - 1) // 2]:
-            constants: dict[str, Any] = instrument.as_dict() | {"gate_ms": gate_ms}
-            reducer = Reducer(Instrument(**constants), settings, "array")
+            reducer = Reducer(changed(measurement, gate_ms=gate_ms).instrument, settings, "array")
         reducer.use_blank(blank)
+        reducer.rip_is_guessed = not measurement.rip_is_sure
     except ValueError as error:
         raise IonpeakError(f"{measurement.name}: {error}") from None
     return reducer

@@ -1,23 +1,21 @@
 """Blanks from measurements of clean gas, and the files that they are stored in."""
 
 from collections.abc import Callable
-from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
-from ionpeak import Instrument, Settings
+from ionpeak import Settings, finder
 from ionpeak.blank import MAGIC, Blank
 from ionpeak_host import formats
 from ionpeak_host.errors import IonpeakError
 from ionpeak_host.formats.measurement import Measurement
 from ionpeak_host.formats.output import Destination, atomic_bytes
+from ionpeak_host.formats.rip import tops_of
 from ionpeak_host.formats.source import Location, Source
-from ionpeak_host.reduction import make_reducer
+from ionpeak_host.reduction import changed, make_reducer, own_rip_ms, with_rip_at
 
 _MOST_SPECTRA = 1000  # more would take long, and lower the noise of no result
 _MOST_BYTES = 1 << 20
-_NEAR = 0.02  # of its drift time: where the RIP of one day's blank and samples lies
 _UNUSUAL = 2.0  # times the calm spectra's distance from the median one
 
 
@@ -60,26 +58,17 @@ def blank_of(
 
 
 def calibrated(measurement: Measurement, blank: Blank, warn: Callable[[str], None]) -> Measurement:
-    """The measurement, with the blank's word on the constants that were estimated from its RIP.
+    """The measurement, with the blank's word on the constants that were estimated from its peaks.
 
-    In clean gas no product ion widens the RIP, or outgrows it and is taken for it.
+    In clean gas no product ion widens the RIP, or is taken for it.
     """
-    instrument, origins = measurement.instrument, measurement.origins
-    constants: dict[str, Any] = instrument.as_dict()
-    if "RIP" in origins.get("gate_ms", ""):
-        constants["gate_ms"] = blank.gate_ms
-    top = int(np.argmax(blank.values))
-    if "RIP" in origins.get("irm_per_ms", "") and 0 < top < len(blank.values) - 1:
-        left, middle, right = blank.values[top - 1 : top + 2]
-        vertex = top + (right - left) / (2 * (2 * middle - left - right))
-        irm_per_ms = instrument.rip_irm / (blank.start_ms + blank.step_ms * vertex)
-        if irm_per_ms > (1 + _NEAR) * instrument.irm_per_ms:
-            warn(
-                f"{measurement.name}: its highest peak lies behind the blank's RIP, "
-                f"so the blank's scale is used: --irm-per-ms {irm_per_ms:.6g}"
-            )
-            constants["irm_per_ms"] = irm_per_ms
-    return replace(measurement, instrument=Instrument(**constants))
+    if measurement.origins.get("gate_ms", "").startswith("estimated"):
+        measurement = changed(measurement, gate_ms=blank.gate_ms)
+    drift_ms = blank.start_ms + blank.step_ms * np.arange(len(blank.values), dtype=np.float64)
+    rip = finder.choose_rip(tops_of(np.array(blank.values, float), drift_ms), clean=True)
+    if rip and own_rip_ms(measurement):
+        return with_rip_at(measurement, rip.time, finder.IN_PLACE, "the blank", warn)
+    return measurement
 
 
 def is_stored_blank(where: Location) -> bool:

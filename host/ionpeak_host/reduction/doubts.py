@@ -7,12 +7,12 @@ from ionpeak.reducer import Reducer
 from ionpeak_host.extraction import doubts as extraction
 from ionpeak_host.reduction import Reduced
 
-_RIVAL = 0.25  # of the RIP's height
 WARNINGS = {
     Reducer.FLAT: "the signal is one value throughout, and is left out; check the amplifier and "
     "its cable",
     Status.NO_RIP: "no reactant ion peak (RIP) was found, so heights may be saturated; the sample "
-    "has taken all the charge, or the ion source is off, or rip_irm is wrong",
+    "has taken all the charge, or the ion source is off, or rip_irm is wrong; if the source "
+    "makes none, set no_rip",
     Status.INVERTED: extraction.WARNINGS[Status.INVERTED],
     Status.WIDE_RIP: "the RIP is far wider than gate_ms predicts, so peaks may be missed or too "
     "low; a peak has merged with it, or gate_ms is wrong",
@@ -21,8 +21,8 @@ WARNINGS = {
     "wrong; lower the amplifier's gain",
     Status.DROPPED_PEAK: "there are more peaks than max_chains, and the lowest are not listed; "
     "raise max_chains or min_significance",
-    Reducer.MOVED_RIP: "the peak that was taken for the RIP, and is not listed, lies over 2% from "
-    "rip_irm; if it is the RIP, check irm_per_ms",
+    Reducer.MOVED_RIP: "the peak that was taken for the RIP lies over 1.5% from rip_irm; if it is "
+    "the RIP, check irm_per_ms",
     Reducer.STALE_BLANK: "the RIP is over twice as high as the blank's, so ridges may be listed; "
     "record a new blank in clean gas",
 }
@@ -50,20 +50,3 @@ def summarise(results: Sequence[Reduced]) -> list[str]:
         place = f"in {len(hit)} of {len(results)} spectra, first at {hit[0].retention_s:.1f} s, "
         sentences += [(place if len(results) > 1 else "") + said for said in explain(bit)]
     return sentences
-
-
-def rivals(results: Sequence[Reduced]) -> list[str]:
-    """For a scale of IRM that rests on the highest peak: a warning if that may be no RIP.
-
-    Product ions are slower than reactant ions, and what is faster holds little of the charge.
-    """
-    found = []
-    for one in results:
-        faster = [peak for peak in one.peaks if peak.irm < one.rip_irm]
-        found += [peak for peak in faster if peak.height > _RIVAL * one.rip_height][:1]
-    if 2 * len(found) <= len(results):  # the scale rests on the usual spectrum
-        return []
-    return [
-        f"the highest peak was taken for the RIP, but the one at {found[0].drift_ms:.2f} ms may "
-        "be it, and then every irm is wrong; pass --irm-per-ms or --blank"
-    ]
