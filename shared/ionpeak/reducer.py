@@ -30,6 +30,7 @@ if TYPE_CHECKING:
     from typing import Any
 
 _HALF_TRUSTED = const(12)  # sigmas of curvature at which the measured width counts for half
+_BROAD = const(0.8)  # of the least curvature: enough for a peak that is plainly high
 _BRIGHTEST = const(2.0)  # times the blank's RIP: the blank was not clean, or the gain has changed
 _ODD_WIDTH = const(1.55)  # times the expected one, or that much narrower
 
@@ -140,13 +141,16 @@ class Reducer:
 
         jitter = self._jitter(sqrt(status.noise**2 + (gain * self._blank_noise) ** 2) / quantum)
         threshold = self.settings.min_significance * jitter
-        models = self._scanner.scan(round(threshold), own, False)  # type: ignore[arg-type]
+        models = self._scanner.scan(round(_BROAD * threshold), own, False)  # type: ignore[arg-type]
         status.dropped_chains = self._scanner.surplus
         status.doubts |= Status.DROPPED_PEAK * (status.dropped_chains > 0)
         peaks = [self.rip] if self.rip else []
         for model in models:
-            doubt = threshold**2 + own.leftover(model.cell) ** 2
-            if model.curvature**2.0 > doubt and model.cell >= first:
+            least = threshold * (_BROAD if self._is_high(model.cell) else 1)
+            if (
+                model.cell >= first
+                and model.curvature**2.0 > least**2 + own.leftover(model.cell) ** 2
+            ):
                 peak = self._peak(model, jitter)
                 if peak.snr >= self.settings.noise_margin:
                     peaks.append(peak)
@@ -235,6 +239,12 @@ class Reducer:
         self.rip = DriftPeak(area, shape, status.noise, instrument.irm_per_ms, flags)
         if instrument.rip_irm and abs(shape.mode / instrument.rip_irm - 1) > IN_PLACE:
             status.doubts |= self.MOVED_RIP
+
+    def _is_high(self, cell: int) -> bool:
+        """Whether it rises significantly from its flanks, however the noise is correlated."""
+        level, (first, end) = self._kernels.level, self._grid.span(cell)
+        rise = (level[cell] - (level[first] + level[end - 1]) / 2) * self._kernels.quantum
+        return not self._own.blank and rise > self.settings.min_significance * self.status.noise
 
     def _flags(self, peak: DriftPeak, peaks: "list[DriftPeak]") -> int:
         """Whether it touches another of the peaks, or a clipped top."""

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from typing import Any
 
 _POOLED = const(16)  # cells
+_STEEPEST = const(1.1)  # times the lowest of them: a higher mean is that of peaks
 _MAX_POINTS = const(14)
 _MAX_STEPS = const(12)
 _STIFFNESS = (1.0, 0.05, 0.05)  # the data begin behind the mode, and so say little about it
@@ -41,7 +42,8 @@ def fit_tailing(
     first = int(rip + 2.5 * grid.fwhm) + 1
     xs, ys = [], []
     for i in range(first, grid.cells - _POOLED + 1, _POOLED):
-        mean = sum(level[i : i + _POOLED]) / _POOLED
+        cells = level[i : i + _POOLED]
+        mean = min(sum(cells) / _POOLED, _STEEPEST * max(min(cells), 0) + 2 * gamma)
         xs.append(i + _POOLED // 2)
         ys.append(denoised(mean))
         if mean < gamma:
