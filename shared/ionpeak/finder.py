@@ -31,20 +31,19 @@ class Top:
     def __init__(
         self, level: "Sequence[float]", cell: int, ends: "Sequence[int]", floor: float, zero: float
     ) -> None:
-        left, top, right = level[cell - 1], level[cell], level[cell + 1]
-        self.sign = sign = 1 if top > level[ends[0]] else -1
-        self.clipped = top == right == level[min(cell + 2, ends[1])]
-        if (
-            sign * (top - left) > 0 <= sign * (top - right) and not self.clipped
-        ):  # the vertex lies between the cells
-            top += (right - left) / 8 * ((right - left) / (2 * top - left - right))
+        self.sign = sign = 1 if level[cell] > level[ends[0]] else -1
         base = max(min(sign * level[ends[0]], sign * level[ends[1]]), sign * floor)
-        self.height = sign * top - base
+        left, top, right = (max(sign * level[i] - base, 0) for i in (cell - 1, cell, cell + 1))
+        self.clipped = level[cell] == level[cell + 1] == level[min(cell + 2, ends[1])]
+        summit = left < top >= right  # else it is a shoulder
+        if summit and not self.clipped:  # the vertex lies between the cells
+            top += (right - left) / 8 * ((right - left) / (2 * top - left - right))
+        self.height = top
         crest, half = (
-            [_reach(level, cell, end, top - sign * part * self.height) for end in ends]
-            for part in (0.2, 0.5)
+            [_reach(level, cell, end, sign * (base + part * top)) for end in ends]
+            for part in (0.8, 0.5)
         )
-        lean = (crest[1] - crest[0]) / 2 if sign * (level[cell] - right) >= 0 else 0.0
+        lean = (crest[1] - crest[0]) / 2 if summit else 0.0
         self.position = cell + lean
         self.time = self.position - zero
         # Tailing and other ions widen one side, so neither counts for much more than the other.
@@ -78,8 +77,8 @@ def find_tops(
 ) -> "list[Top]":
     """The peaks of ions that are higher than `least`, left to right, whichever way they point.
 
-    The gate's pickup is what comes before `quiet`, what is too broad for an ion, and the like swings
-    that follow closely. A shoulder before a peak counts too, if it is among the curvature's maxima, `bends`.
+    The gate's pickup is left out: what comes before `quiet`, what is too broad for an ion, and the
+    swings that follow closely. The curvature's maxima, `bends`, add the shoulders before a peak.
     """
     usual = sorted([level[i] for i in range(0, len(level), len(level) // 40 + 1)])
     floor = usual[len(usual) // 2]
@@ -101,6 +100,11 @@ def find_tops(
                     tops.append(shoulder)
         tops.append(top)
     return tops
+
+
+def near(tops: "Sequence[Top]", time: float) -> "list[Top]":
+    """Those that can be a RIP which is expected at `time`; all for 0."""
+    return [top for top in tops if not time or abs(top.time / time - 1) < SEARCH]
 
 
 def highest(tops: "Sequence[Top]", sign: int = 1) -> float:
@@ -126,7 +130,7 @@ def choose_rip(tops: "Sequence[Top]", time: float = 0.0, clean: bool = False) ->
     it is the peak at the `time` where it is expected, or the highest near that, and without a
     `time` the first large one, since product ions are slower.
     """
-    tops = [t for t in tops if t.sign > 0 and (not time or abs(t.time / time - 1) < SEARCH)]
+    tops = [top for top in near(tops, time) if top.sign > 0]
     most = highest(tops)
     for top in () if clean else tops:
         if time:
@@ -145,5 +149,7 @@ def is_sure(rip: Top, tops: "Sequence[Top]", time: float = 0.0) -> bool:
     """
     others = [top for top in tops if top is not rip]
     behind = highest([top for top in others if top.time > rip.time])
-    near = abs(rip.time - time) < IN_PLACE * time
-    return near or 0 < behind <= highest(others) < rip.height / _TRACE
+    return (
+        abs(rip.time - time) < IN_PLACE * time
+        or 0 < behind <= highest(others) < rip.height / _TRACE
+    )

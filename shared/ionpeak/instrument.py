@@ -27,7 +27,7 @@ class Instrument:
         irm_per_ms: the inverse reduced mobility (IRM) in Vs/cm² for each ms; the paper's C_t|d.
         gate_ms: how long the ion gate is open; the paper's d_grid.
         drift_voltage_v, temperature_c: they set how much diffusion widens a peak.
-        rip_irm: where the reactant ion peak is, within 5%; 0 leaves it to be found.
+        rip_irm: where the reactant ion peak is, within 6%; 0 leaves it to be found.
         no_rip: the source makes none, as a UV lamp does. `rip_irm` is then 0.
 
     Example: `Instrument(points=2500, drift_step_ms=0.02, irm_per_ms=0.029, gate_ms=0.3)`

@@ -26,11 +26,11 @@ class Mean:
     def __init__(self, grid: Grid, kernels: Kernels) -> None:
         self._grid = grid
         self._kernels = kernels
-        self._noise = Noise(grid, kernels)
+        self.noise = Noise(grid, kernels)
         self._earlier: array[float] | None = None  # the sum of what the kernels could not hold
         self.count = self.flat = self._pooled = 0
-        self.sigma = self._scale = 0.0
-        self._quantum_is_set = False
+        self.sigma = 0.0
+        self.keeps_quantum = False  # else it follows the noise of each mean
 
     def restart(self) -> None:
         if self._pooled:
@@ -38,20 +38,15 @@ class Mean:
         self.count = self.flat = self._pooled = 0
         self._earlier = None
         self._kernels.inverted = False
-        self._noise.restart()
+        self.noise.restart()
 
     def set_quantum(self, sigma: float) -> None:
-        """Keep the quantum that suits this noise, or for 0 let it follow each mean's."""
-        self._quantum_is_set = sigma > 0
-        if sigma:
-            self._suit_quantum(sigma)
-
-    def _suit_quantum(self, sigma: float) -> None:
-        if self._kernels.name == "array":  # the fixed kernels have one quantum for all signals
+        """Suit the quantum to this noise. The fixed kernels have one quantum for all signals."""
+        if self._kernels.name == "array":
             self._kernels.quantum = sigma / _QUANTA_PER_SIGMA
 
     def add(self, spectrum: "Any") -> None:
-        kernels, noise, points = self._kernels, self._noise, self._grid.points
+        kernels, noise, points = self._kernels, self.noise, self._grid.points
         if len(spectrum) != points:
             raise SpectrumError(f"the spectrum's length is {len(spectrum)}, not {points} points")
         if not kernels.load(spectrum):
@@ -59,8 +54,8 @@ class Mean:
             return
         if not self.count:  # the first of a mean gives its baseline and noise
             noise.update()
-            if not self._quantum_is_set:
-                self._suit_quantum(noise.sigma)
+            if not self.keeps_quantum:
+                self.set_quantum(noise.sigma)
         kernels.accumulate()
         self.count += 1
         self._pooled += 1
@@ -69,7 +64,7 @@ class Mean:
 
     def close(self, status: Status) -> None:
         """Put it into the kernels. `status` gets count, baseline and noise."""
-        kernels, noise, count = self._kernels, self._noise, self.count
+        kernels, noise, count = self._kernels, self.noise, self.count
         self.count = self.flat = 0
         if not count:
             return
@@ -84,24 +79,16 @@ class Mean:
         status.baseline = noise.baseline * kernels.unit
         status.noise = noise.sigma * kernels.unit / sqrt(count)
         self.sigma = noise.sigma * kernels.unit / kernels.quantum
-        self._scale = noise.sigma * kernels.quantum / status.noise
 
     def turn_over(self, status: Status) -> None:
         """The closed mean, and all spectra from now on."""
         self._replace(self._kernels.level, -1.0)
         self._kernels.inverted = not self._kernels.inverted
         status.baseline = -status.baseline
-        self._noise.restart()
-
-    def denoised(self, excess: float) -> float:
-        """`Noise.denoised` for the last mean, in quanta."""
-        if not (self._noise.sigma and self._scale):
-            return max(excess, 0.0)
-        return self._noise.denoised(excess * self._scale) / self._scale
 
     def _set_aside(self) -> None:
         kernels, count = self._kernels, self._pooled
-        kernels.close(count, self._noise.baseline)
+        kernels.close(count, self.noise.baseline)
         if self._earlier is None:
             self._earlier = zeros("f", self._grid.cells)
         for i in range(self._grid.cells):

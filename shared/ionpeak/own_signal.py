@@ -8,18 +8,16 @@ for a change of the RIP. All is in the kernels' quanta.
 from math import sqrt
 
 from .checks import const
-from .curve import Curve
 from .finder import DRAINED, IN_PLACE, MIN_RIP, Top, choose_rip, find_tops, highest, is_sure
 from .grid import Grid
 from .kernels.base import Kernels
 from .rip import Rip, first_quiet
 from .shape import FWHM_PER_SIGMA, InverseGaussian
-from .tailing import bend, fit_tailing, subtract_tailing
+from .tailing import Tailing, bend
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from array import array
-    from collections.abc import Callable
 
 # The shares of the curvature that can be left of what was subtracted.
 _RIDGE_ERROR = const(0.3)  # a ridge grows after the blank, and half as much misses the RIP's model
@@ -32,7 +30,7 @@ class OwnSignal:
     """After `find`, `tops` are the clear peaks and `top` is the RIP, of which it may not be `sure`.
 
     After `remove`, `rip` is its fit, and the blank or model was subtracted times `gain`, with drift
-    times longer by the fraction `shift`. `tailing` is None if there is none, or a blank holds it.
+    times longer by the fraction `shift`. `tailing` is None if a blank holds it.
     """
 
     def __init__(self, grid: Grid, kernels: Kernels) -> None:
@@ -40,8 +38,7 @@ class OwnSignal:
         self._kernels = kernels
         self.blank: tuple[array[float], array[float]] | None = None  # its level and curvature
         self.blank_rip = self.last_rip = 0.0  # drift times, in cells; 0 if unknown
-        self.tailing: Curve | None = None
-        self.tailing_from = 0.0  # the cell around which it sets in
+        self.tailing: Tailing | None = None
 
     def look(self, sigma: float) -> None:
         """List the `tops` of the closed spectrum, whose noise is `sigma`."""
@@ -75,28 +72,31 @@ class OwnSignal:
             usual = found.fwhm  # the cells add a width of their own
             self.fwhm = min(sqrt(max(top.fwhm**2 - 0.46, usual * usual / 9)), 4 * usual)
 
+    def after_pickup(self, least: float) -> int:
+        """The cell from which the signal is within `least` for a while, or the first top begins."""
+        level, flank, i = self._kernels.level, self._grid.flank, first_quiet(self._grid)
+        end = (self.tops[0].position if self.tops else self._grid.cells) - flank
+        while i < end and max(map(abs, level[i : i + flank])) > least:
+            i += 1
+        return i
+
     def rip_shape(self) -> InverseGaussian:
         """The RIP's model over IRM."""
         grid, position = self._grid, self.position
         widening = self.fwhm / (FWHM_PER_SIGMA * grid.sigma(position))
         return grid.instrument.irm_shape(grid.irm(position), widening)
 
-    def remove(self, sigma: float, denoised: "Callable[[float], float]") -> None:
+    def remove(self, sigma: float) -> None:
         """Take it from the kernels' `level` and `curvature`, after `find`."""
         grid, kernels = self._grid, self._kernels
         self.rip: Rip | None = None
         self.gain = self.shift = 0.0
         if self.blank:
-            self.tailing = None
             kernels.background[:], kernels.ridges[:] = self.blank
         else:
             rip = self.position if self.top else grid.position(grid.instrument.rip_irm)
-            self.tailing_from = rip = max(rip, first_quiet(grid))
-            self.tailing = fit_tailing(
-                grid, kernels, kernels.level, rip, sigma, self.tailing, denoised
-            )
-            if self.tailing:
-                subtract_tailing(grid, kernels, self.tailing, rip)
+            self.tailing = Tailing(grid, kernels.level, max(rip, first_quiet(grid)), sigma)
+            self.tailing.subtract(kernels.level, kernels.curvature)
         if self.top:
             self._subtract(grid.zero + self.blank_rip if self.blank else self._draw_model())
         elif self.blank and grid.instrument.no_rip:  # else the ridges are gone with the RIP
@@ -135,20 +135,17 @@ class OwnSignal:
 
         So they get the shift, within a cell or so of the RIP's, that leaves the least of them.
         """
-        least = sum(map(abs, self._kernels.curvature[first:]))
-        for _ in range(3):
-            left = self._move(first, step)
-            if left >= least:
-                self._move(first, -step)
-                return
-            least = left
-
-    def _move(self, first: int, step: float) -> float:
         kernels, end = self._kernels, self._grid.cells
-        kernels.subtract(first, end, self.shift, (-self.gain,))
-        self.shift += step
-        kernels.subtract(first, end, self.shift, (self.gain,))
-        return sum(map(abs, kernels.curvature[first:]))
+        for _ in range(3):
+            least = sum(map(abs, kernels.curvature[first:]))
+            for move in step, -step:
+                kernels.subtract(first, end, self.shift, (-self.gain,))
+                self.shift += move
+                kernels.subtract(first, end, self.shift, (self.gain,))
+                if move == step and sum(map(abs, kernels.curvature[first:])) < least:
+                    break
+            else:
+                return
 
     def leftover(self, cell: int) -> float:
         """The curvature that may be left of it at a cell."""
@@ -158,8 +155,9 @@ class OwnSignal:
         error = _RIDGE_ERROR * gain
         if not rip:
             return error * ridge
-        if not self.blank:  # no model fits the RIP's front, so a peak there must show by itself
+        if self.tailing:  # no model fits the RIP's front, so a peak there must show by itself
             shows = cell > rip.position or any(abs(i - cell) < 2 for i in self._bends)
+            ridge += self.tailing.value(cell) * self._grid.gain * (ridge > 0)  # nor its onset
             return error * ridge / 2 if shows else rip.curvature
         error += max(gain**_SLOWEST - gain, 0.0)
         if cell < rip.end + self._grid.flank:  # a ridge here may go with the RIP or with the rest

@@ -1,6 +1,6 @@
 """One spectrum to peak models, with no earlier ones (Kopczynski and Rahmann 2015, first half).
 
-noise (EM) -> tailing and RIP, or a blank -> scan -> shifted Inverse Gaussians
+noise -> tailing and RIP, or a blank -> scan -> shifted Inverse Gaussians
 """
 
 from math import sqrt
@@ -17,11 +17,11 @@ from .mean import Mean
 from .noise import scatter
 from .own_signal import OwnSignal
 from .peak import Peak
-from .rip import first_quiet, judge_width
+from .rip import judge_width
 from .scan import Model, Scanner
 from .settings import Settings
 from .status import Status
-from .tailing import bend, onset
+from .tailing import bend
 from .widths import Widths
 
 TYPE_CHECKING = const(False)
@@ -41,7 +41,7 @@ class Reducer:
     Parameters:
         instrument: the spectra's axis and the drift tube's constants.
         settings: the defaults if None. It uses `min_significance`, `noise_margin`, `min_irm`,
-            `average`, `convergence`, and `max_chains` as the most models of one spectrum.
+            `average`, and `max_chains` as the most models of one spectrum.
         kernels: "array" (numpy or ulab), "fixed" (integers), or None for the first that can run.
         blank: removes the instrument's own ridges; without one they are listed as peaks.
         observer: called as `observer("stage", name)` when "noise", "background" or "scan" ends.
@@ -89,13 +89,12 @@ class Reducer:
         self.use_blank(blank)
 
     def restart(self) -> None:
-        """Drop the spectra that wait, and begin the next fits afresh.
+        """Drop the spectra that wait, and forget their sign and the RIP's last place.
 
-        To save time, the fits otherwise begin at the last results. The RIP's last place also
-        tells it from a neighbour that has taken all its charge.
+        That place tells the RIP from a neighbour that has taken all its charge.
         """
         self._mean.restart()
-        self._own.tailing, self._own.last_rip = None, 0.0
+        self._own.last_rip = 0.0
 
     def use_blank(self, blank: "Blank | None") -> None:
         """Restart with another blank, or none. Raises ValueError for one that does not suit."""
@@ -103,8 +102,9 @@ class Reducer:
         values = blank.on(grid) if blank else None
         self.restart()
         own.blank, own.blank_rip, self._blank_noise = None, 0.0, 0.0
-        self._mean.set_quantum(blank.noise if blank else 0.0)
+        self._mean.keeps_quantum = bool(blank)
         if blank and values:
+            self._mean.set_quantum(blank.noise)
             for i, value in enumerate(values):
                 kernels.level[i] = round(min(max(value / kernels.quantum, -4194304), 4194304))
             bend(grid, kernels.level, kernels.curvature, 0, grid.cells)
@@ -129,10 +129,8 @@ class Reducer:
         if not self._close(False):
             return []
         own, status, quantum = self._own, self.status, self._kernels.quantum
-        first = first_quiet(self._grid)  # the gate's pickup may hold the signal down for longer
-        while first < self._grid.cells - 1 and self._kernels.level[first] < 0:
-            first += 1
-        own.remove(status.noise / quantum, self._mean.denoised)
+        first = own.after_pickup(self.settings.noise_margin * status.noise / quantum)
+        own.remove(status.noise / quantum)
         self._show_rip()
         gain = own.gain if own.blank else float(bool(own.top))
         status.doubts |= self.STALE_BLANK * (gain > _BRIGHTEST)
@@ -147,12 +145,9 @@ class Reducer:
         peaks = [self.rip] if self.rip else []
         for model in models:
             least = threshold * (_BROAD if self._is_high(model.cell) else 1)
-            if (
-                model.cell >= first
-                and model.curvature**2.0 > least**2 + own.leftover(model.cell) ** 2
-            ):
+            if model.curvature**2.0 > least**2 + own.leftover(model.cell) ** 2:
                 peak = self._peak(model, jitter)
-                if peak.snr >= self.settings.noise_margin:
+                if peak.snr >= self.settings.noise_margin and model.cell >= first:
                     peaks.append(peak)
         peaks.sort(key=lambda peak: peak.irm)
         for peak in peaks:
@@ -169,7 +164,6 @@ class Reducer:
             raise ValueError("a blank needs a RIP, and these spectra have none")
         if self.status.doubts & Status.CLIPPED_RIP:
             raise ValueError("a blank needs a RIP that is not clipped; lower the amplifier's gain")
-        self._own.tailing = None
         self._show_rip()
         grid, kernels, instrument = self._grid, self._kernels, self.instrument
         values = zeros("f", grid.cells)
@@ -188,16 +182,14 @@ class Reducer:
 
     def denoised(self, value: float) -> float:
         """The paper's S+ for a smoothed value of the last spectrum: less baseline and noise."""
-        quantum = self._kernels.quantum
-        return self._mean.denoised((value - self.status.baseline) / quantum) * quantum
+        noise, excess = self._mean.noise, value - self.status.baseline
+        scale = self.status.noise and noise.sigma / self.status.noise
+        return noise.denoised(excess * scale) / scale if scale else max(excess, 0.0)
 
     def tailing(self, irm: float) -> float:
         """The tailing that was taken from the last spectrum at this IRM; 0 if a blank was."""
-        own, position = self._own, self._grid.position(irm)
-        if not own.tailing:
-            return 0.0
-        share = onset(self._grid, own.tailing_from, position)
-        return own.tailing.value(position) * share * self._kernels.quantum
+        tailing = self._own.tailing
+        return tailing.value(self._grid.position(irm)) * self._kernels.quantum if tailing else 0.0
 
     def _tell(self, stage: str) -> None:
         if self.observer:
@@ -211,7 +203,7 @@ class Reducer:
         status.clear()
         status.doubts = self.FLAT * (mean.flat > 0)
         mean.close(status)
-        self.rip, self.gate_ms = None, self.instrument.gate_ms
+        self.rip, own.tailing, self.gate_ms = None, None, self.instrument.gate_ms
         if status.spectra:
             # A RIP must stand out in each spectrum: in a long mean, any ridge would pass for one.
             own.look(mean.sigma)
@@ -224,7 +216,7 @@ class Reducer:
                 self.gate_ms, doubts = judge_width(self._grid, narrowest(own.tops))
                 status.doubts |= doubts
         else:
-            own.tailing = own.top = None
+            own.top = None
         status.doubts |= Status.NO_RIP * (not (own.top or self.instrument.no_rip))
         return status.spectra > 0
 

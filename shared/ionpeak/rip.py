@@ -1,4 +1,4 @@
-"""The reactant ion peak: finding it, and measuring from it how the background has changed.
+"""The reactant ion peak in the background, and measuring from it how the background has changed.
 
 Around the RIP, a slice is fitted by the learned background one cell earlier, in place and one cell
 later. Those three span a·B + b·B′ + c·B″: the background scaled, shifted and broadened. A peak on
@@ -9,7 +9,7 @@ from math import sqrt
 
 from .checks import const
 from .equations import Equations
-from .finder import SEARCH, Top, choose_rip, direction, find_tops
+from .finder import SEARCH, Top, choose_rip, direction, find_tops, near
 from .grid import Grid
 from .kernels.base import MAX_ROWS, Kernels
 from .shape import FWHM_PER_SIGMA
@@ -50,9 +50,10 @@ def find_rip(grid: Grid, kernels: Kernels, least: int) -> "tuple[Rip | None, int
     if grid.instrument.no_rip:
         return None, 0
     tops = find_tops(kernels.background, grid.zero, first_quiet(grid), least)
+    tops = near(tops, grid.instrument.rip_irm / grid.irm_step)
     if direction(tops) < 0:
         return None, Status.INVERTED | Status.NO_RIP
-    top = choose_rip(tops, grid.instrument.rip_irm / grid.irm_step, True)
+    top = choose_rip(tops, clean=True)
     if not top:
         return None, Status.NO_RIP
     rip = Rip(grid, kernels, round(top.position))

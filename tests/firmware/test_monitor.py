@@ -125,9 +125,9 @@ def watch(monkeypatch):
     """`watch(rows, **monitor)(*means)`: is pin 5 high after each (peaks, RIP's place)?"""
     monkeypatch.setattr(actions, "_output", lambda number: Lamp())
 
-    def make(compounds, **monitor):
+    def make(compounds, no_rip=False, **monitor):
         given = {"version": 1, "monitor": {"spectra": 1} | monitor, "compounds": compounds}
-        judge = alarms.Alarms(config.checked(given))
+        judge = alarms.Alarms(config.checked(given | {"instrument": {"no_rip": no_rip}}))
 
         def levels(*means):
             found = ""
@@ -152,6 +152,7 @@ def test_each_rule_of_an_alarm(watch):
     assert watch(one, raise_after=2)(*at(200, 0, 200, 200, 0, 0, 200, 0, 0, 0)) == "0001111110"
     blind = at(0, 0, rip_irm=0)
     assert watch(one, clear_after=1)(*at(200), *blind, *at(0)) == "1110"
+    assert watch(one, no_rip=True, clear_after=1)(*at(200), *blind) == "100"
     shared = [*one, ["b", None, None, 0.7, 0.004, None, 5]]
     means = ([(0.6, 200), (0.7, 9)], 0.48), *at(9, irm=0.7), *at(0)
     assert watch(shared, clear_after=1)(*means) == "110"

@@ -67,7 +67,7 @@ def test_a_spectrum_is_taken_apart_into_tailing_and_models():
     signal = quiet_spectra(60) + np.outer(elution, bump(0.6, 200) + bump(0.614, 90) + bump(0.8, 40))
     parts = tracing.anatomy(Measurement("run", INSTRUMENT, retention_s, signal), 40)
     behind = IRM > 0.54
-    # The loss is asymmetric: under plain least squares the peaks would lift the curve by 10.
+    # The peaks would lift a line through the means by 10.
     assert np.abs(parts.tailing - TAILING)[behind].max() < 4
     found = [(s.mode, v * s.density(s.mode)) for v, s in parts.models if v > 0.1]
     assert [mode for mode, _ in found] == pytest.approx([0.6, 0.614, 0.8], abs=0.001)

@@ -30,7 +30,7 @@ _SETTINGS = {
     "noise_margin": "least peak height, in standard deviations of the noise (2; gc-ims: 4)",
     "min_irm": "where the search starts, in Vs/cm2; 0 is at two thirds of the RIP's (0)",
     "max_chains": f"most peaks of one spectrum ({reduction.MOST_MODELS})",
-    "convergence": "relative change at which the estimate of the noise stops (0.01)",
+    "convergence": "has no effect on single spectra",
     "average": "drift points to average, 1, 2 or 5; for spectra see --average-spectra (1)",
 }
 

@@ -13,7 +13,7 @@ from scipy.interpolate import CubicSpline
 from ionpeak import InverseGaussian, Settings
 from ionpeak.background import Background
 from ionpeak.grid import Grid
-from ionpeak.tailing import fit_tailing
+from ionpeak.tailing import Tailing
 from ionpeak.widths import Widths
 from ionpeak_host.errors import IonpeakError
 from ionpeak_host.extraction import Witness, feed, make_extractor
@@ -21,7 +21,6 @@ from ionpeak_host.extraction.doubts import Rejection
 from ionpeak_host.extraction.presets import preset
 from ionpeak_host.formats.measurement import Measurement
 from ionpeak_host.formats.peak_table import PeakList
-from ionpeak_host.peaks.model import density
 
 Floats = NDArray[np.float64]
 Models = list[tuple[float, InverseGaussian]]  # volumes and shapes over IRM
@@ -189,9 +188,6 @@ def anatomy(measurement: Measurement, index: int, settings: Settings | None = No
     if part and part.rip:
         grid = part.stage.grid
         level = _pooled(grid, measurement.signal[index : index + 1])[0] - baseline
-        if curve := fit_tailing(grid, part.stage.kernels, level.tolist(), part.rip, noise):
-            # It is fitted behind the RIP only, so it is faded in there.
-            shape, positions = curve.shape(), _positions(grid)
-            tailing = curve.height / shape.density(shape.mode) * density(shape, positions)
-            tailing *= np.clip((positions - part.rip) / (2 * grid.fwhm), 0, 1)
+        line = Tailing(grid, level.tolist(), part.rip, noise)
+        tailing = np.array([line.value(position) for position in _positions(grid).tolist()])
     return Anatomy(baseline, noise, background, tailing, part.models if part else [])

@@ -14,15 +14,15 @@ WARNINGS = {
     "has taken all the charge, or the ion source is off, or rip_irm is wrong; if the source "
     "makes none, set no_rip",
     Status.INVERTED: extraction.WARNINGS[Status.INVERTED],
-    Status.WIDE_RIP: "the RIP is far wider than gate_ms predicts, so peaks may be missed or too "
-    "low; a peak has merged with it, or gate_ms is wrong",
+    Status.WIDE_RIP: "the highest peak is far wider than gate_ms predicts, so peaks may be missed "
+    "or too low; several have merged in it, or gate_ms is wrong",
     Status.NARROW_RIP: extraction.WARNINGS[Status.NARROW_RIP],
     Status.CLIPPED_RIP: "the highest peak is clipped, so its height and that of its neighbours is "
     "wrong; lower the amplifier's gain",
     Status.DROPPED_PEAK: "there are more peaks than max_chains, and the lowest are not listed; "
     "raise max_chains or min_significance",
-    Reducer.MOVED_RIP: "the peak that was taken for the RIP lies over 1.5% from rip_irm; if it is "
-    "the RIP, check irm_per_ms",
+    Reducer.MOVED_RIP: "the peak that was taken for the RIP lies over 1.5% from rip_irm; check "
+    "irm_per_ms, or else it is a compound that has taken all the charge",
     Reducer.STALE_BLANK: "the RIP is over twice as high as the blank's, so ridges may be listed; "
     "record a new blank in clean gas",
 }

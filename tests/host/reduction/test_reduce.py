@@ -97,10 +97,13 @@ def test_a_csv_of_one_spectrum(ionpeak):
     assert [float(row["drift_ms"]) for row in rows] == pytest.approx([19.31, 24.14], abs=0.04)
 
 
-def test_a_vapour_that_outgrows_the_rip_is_doubted_and_a_blank_settles_it(ionpeak):
+def test_a_vapour_that_outgrows_the_rip_is_listed_and_a_blank_settles_it(ionpeak):
     one_spectrum("one.csv", {0.485: 300, 0.56: 12, 0.7: 700})
     one_spectrum("zero.csv", {})
-    assert "the one at 16.72 ms may be it" in ionpeak("one.csv")[1]
+    assert [row["flag_names"] for row in ionpeak("one.csv")[0]] == ["maybe_rip", "", ""]
+    (row,), _ = ionpeak("one.csv --blank zero.csv")
+    assert float(row["rip_relative"]) == pytest.approx(0.7 / 0.485, abs=0.003)
+    one_spectrum("one.csv", {0.485: 20, 0.56: 1, 0.7: 1000})
     (row,), said = ionpeak("one.csv --blank zero.csv")
     assert float(row["rip_relative"]) == pytest.approx(0.7 / 0.485, abs=0.003)
     assert "the blank's scale is used" in said
