@@ -8,7 +8,7 @@ for a change of the RIP. All is in the kernels' quanta.
 from math import sqrt
 
 from .checks import const
-from .finder import DRAINED, IN_PLACE, MIN_RIP, Top, choose_rip, find_tops, highest, is_sure
+from .finder import DRAINED, IN_PLACE, MIN_RIP, SEARCH, Top, choose_rip, find_tops, highest, is_sure
 from .grid import Grid
 from .kernels.base import Kernels
 from .rip import Rip, first_quiet
@@ -19,6 +19,7 @@ TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from array import array
 
+_REACTANTS = const(0.465)  # Vs/cm²: between the RIPs of negative and of positive ions in air
 # The shares of the curvature that can be left of what was subtracted.
 _RIDGE_ERROR = const(0.3)  # a ridge grows after the blank, and half as much misses the RIP's model
 _STILL_ERROR = const(0.02)  # of the RIP, while that is as high and as late as the blank's
@@ -36,6 +37,7 @@ class OwnSignal:
     def __init__(self, grid: Grid, kernels: Kernels) -> None:
         self._grid = grid
         self._kernels = kernels
+        self._nothing = kernels.background[:]  # zeros, of the kernels' type
         self.blank: tuple[array[float], array[float]] | None = None  # its level and curvature
         self.blank_rip = self.last_rip = 0.0  # drift times, in cells; 0 if unknown
         self.tailing: Tailing | None = None
@@ -57,18 +59,19 @@ class OwnSignal:
         if top:
             share = top.height / highest(tops)
             self.sure = is_sure(top, tops, 0.0 if guessed and not known else time)
-            self.sure |= bool(known) and share == 1  # as in the blank, whatever the weather
+            usual = not time and abs(grid.irm(top.position) / _REACTANTS - 1) < SEARCH
+            self.sure |= share == 1 and (known > 0 or usual)  # whatever the weather
             # Weather moves no RIP at once. And what is faint behind its place has drained it.
             if top.time > (1 + IN_PLACE) * time > 0 and (self.last_rip or share < DRAINED):
                 top = None
-            elif self.sure and share > DRAINED and time and not clean:
+            elif self.sure and share > DRAINED and not clean:
                 self.last_rip = top.time
         self.top: Top | None = top
         if top:
             self._kernels.background[:] = self._kernels.level
             self._kernels.ridges[:] = self._kernels.curvature
             found = Rip(grid, self._kernels, round(top.position))
-            self.position, self.height = found.position, found.height
+            self.position, self.height = found.position, max(found.height, top.height / 2)
             usual = found.fwhm  # the cells add a width of their own
             self.fwhm = min(sqrt(max(top.fwhm**2 - 0.46, usual * usual / 9)), 4 * usual)
 
@@ -107,10 +110,9 @@ class OwnSignal:
         grid, kernels, shape = self._grid, self._kernels, self.rip_shape()
         area, reach = self.height / shape.density(shape.mode), 2.5 * self.fwhm + grid.half
         first, end = max(int(self.position - reach), 0), int(self.position + reach + 2)
-        for i in range(grid.cells):
-            kernels.ridges[i] = 0
-            value = area * shape.density(grid.irm(i)) if first <= i < end else 0
-            kernels.background[i] = round(value)
+        kernels.background[:] = kernels.ridges[:] = self._nothing
+        for i in range(first, min(end, grid.cells)):
+            kernels.background[i] = round(area * shape.density(grid.irm(i)))
         bend(grid, kernels.background, kernels.ridges, first, min(end, grid.cells))
         return self.position
 

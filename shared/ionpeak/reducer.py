@@ -150,8 +150,7 @@ class Reducer:
                 if peak.snr >= self.settings.noise_margin and model.cell >= first:
                     peaks.append(peak)
         peaks.sort(key=lambda peak: peak.irm)
-        for peak in peaks:
-            peak.flags |= flags | self._flags(peak, peaks)
+        self._flag(peaks, flags)
         self._tell("scan")
         return [peak for peak in peaks if peak is not self.rip or not own.sure]
 
@@ -238,16 +237,20 @@ class Reducer:
         rise = (level[cell] - (level[first] + level[end - 1]) / 2) * self._kernels.quantum
         return not self._own.blank and rise > self.settings.min_significance * self.status.noise
 
-    def _flags(self, peak: DriftPeak, peaks: "list[DriftPeak]") -> int:
-        """Whether it touches another of the peaks, or a clipped top."""
-        grid, flags = self._grid, 0
-        for other in peaks:
-            if other is not peak and abs(other.irm - peak.irm) < grid.flank * grid.irm_step:
-                flags = Peak.OVERLAPPED
-        for top in self._own.tops if self.status.doubts & Status.CLIPPED_RIP else ():
-            if top.clipped and abs(grid.position(peak.irm) - top.position) < top.fwhm + grid.half:
-                flags |= Peak.SATURATED
-        return flags
+    def _flag(self, peaks: "list[DriftPeak]", flags: int) -> None:
+        """Give them all `flags`, and mark those that touch a neighbour or a clipped top."""
+        grid = self._grid
+        for k, peak in enumerate(peaks):
+            peak.flags |= flags
+            if k and peak.irm - peaks[k - 1].irm < grid.flank * grid.irm_step:
+                peak.flags |= Peak.OVERLAPPED
+                peaks[k - 1].flags |= Peak.OVERLAPPED
+            for top in self._own.tops if self.status.doubts & Status.CLIPPED_RIP else ():
+                if (
+                    top.clipped
+                    and abs(grid.position(peak.irm) - top.position) < top.fwhm + grid.half
+                ):
+                    peak.flags |= Peak.SATURATED
 
     def _jitter(self, sigma: float) -> float:
         """The sigma of the curvature, which is measured, as samples are correlated.

@@ -97,6 +97,15 @@ def test_listen_decode_and_reduce_give_one_table(monitoring, ionpeak, gases, tmp
     assert {(row["compound"], row["also_fits"]) for row in named} == {("vapour", "twin")}
 
 
+def test_a_source_without_a_rip_has_all_its_peaks_listed(monitoring, ionpeak, tmp_path):
+    monitoring([80])
+    assert ionpeak("configure", "instrument.no_rip=true")[0] == 0
+    _, out, err = ionpeak("listen", "--start", "--runs", 1)
+    assert places(out) == [0.47, 0.56, 0.65] and "warning" not in err
+    assert ionpeak("record", "-o", tmp_path / "uv.npz")[0] == 0
+    assert read(tmp_path / "uv.npz").instrument.no_rip
+
+
 def test_an_alarm_does_not_flicker(monitoring, ionpeak, gases, tmp_path):
     monitoring(handler="mine")
     ionpeak("configure", "--compounds", gases)

@@ -133,6 +133,22 @@ def test_a_neighbour_that_has_drained_the_rip_stays_a_peak():
         assert reducer.status.doubts == 0
 
 
+def test_without_rip_irm_the_scale_or_an_earlier_spectrum_makes_the_rip_sure():
+    def flags(reducer, *changes):
+        return [sum(p.flags & Peak.MAYBE_RIP for p in reducer.reduce(one)) for one in changes]
+
+    scaled, unscaled = (Reducer(Instrument(2000, 0.02, scale, 0.3)) for scale in (0.029, 0.04))
+    sample, clean = spectrum({0.7: 500}), spectrum(ridges={0.9: 40})
+    assert flags(scaled, sample) == [0]
+    assert flags(unscaled, sample, clean, sample) == [Peak.MAYBE_RIP, 0, 0]
+
+
+def test_a_peak_beside_the_rips_place_is_listed_as_it_may_have_drained_the_rip():
+    (peak,) = Reducer(INSTRUMENT).reduce(spectrum({0.498: 900}, gain=0))
+    assert_peaks([peak], {0.498: 900})
+    assert peak.flags == Peak.MAYBE_RIP
+
+
 def test_the_front_of_a_rip_is_no_peak():
     front = 250 * np.exp(np.minimum(IRM - 0.485, 0) / 0.012) * (IRM < 0.485)
     assert Reducer(INSTRUMENT).reduce(spectrum(ridges={}) + front) == []

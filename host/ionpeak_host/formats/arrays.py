@@ -116,7 +116,7 @@ def _array(archive: "ZipFile", name: str, label: str) -> NDArray[Any]:
             raise
         except (ValueError, SyntaxError, TypeError, TokenError, RecursionError):
             raise IonpeakError(f"{label}: not a numpy array") from None
-        if dtype.kind not in "iufU" or not dtype.itemsize or min(shape, default=1) < 1:
+        if dtype.kind not in "biufU" or not dtype.itemsize or min(shape, default=1) < 1:
             raise IonpeakError(f"{label}: an array of {dtype} and shape {shape} cannot be used")
         if prod(shape) > limits.MAX_SAMPLES or len(shape) > 2:
             limit = f"two axes and {limits.MAX_SAMPLES} samples"

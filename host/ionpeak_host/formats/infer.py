@@ -161,6 +161,9 @@ def _locate_rip(
     expected_ms = expected_irm / values["irm_per_ms"] if "irm_per_ms" in values else 0.0
     stated = values.get("rip_irm") or values.get("expected_rip_irm")
     if values.get("no_rip"):
+        if constants.origins.get("rip_irm") == "given" and values["rip_irm"]:
+            origin = constants.origins["no_rip"]
+            raise IonpeakError(f"{constants.label}: --rip-irm contradicts no_rip ({origin})")
         constants.settle("rip_irm", 0.0, "the source makes no RIP", sure=True)
         return None, True
     if stated and expected_ms and not drift_ms[0] < expected_ms < drift_ms[-1]:

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from ionpeak import Peak
-from ionpeak_host import extract, from_matrix, read, reduce
+from ionpeak_host import IonpeakError, extract, from_matrix, read, reduce
 from ionpeak_host.cli import main
 from ionpeak_host.reduction.inspection import inspect_spectrum
 
@@ -119,6 +119,11 @@ def test_no_rip_withholds_nothing_and_warns_of_no_missing_rip(reduced):
         assert listed(rows) == pytest.approx([20, 24.1], abs=0.11)
         assert {(row["rip_irm"], int(row["flags"]) & 36) for row in rows} == {("", 0)}
         assert "RIP" not in said
+
+
+def test_no_rip_and_a_place_for_it_contradict():
+    with pytest.raises(IonpeakError, match="--rip-irm contradicts no_rip"):
+        from_matrix([noisy(bells({20: 400}))], MS, [0], no_rip=True, rip_irm=0.5)
 
 
 def test_a_blank_without_a_rip_is_subtracted_as_it_is(reduced, tmp_path):
