@@ -25,7 +25,7 @@ class Top:
     """The peak at `cell`, between the valleys `ends`. It points up if `sign` is 1.
 
     Its `height` is above the lower valley, or above the `floor` if that is higher. `time` is its
-    `position` from `zero`, where drift time begins. `clipped` says that it is flat.
+    `position` from `zero`, where drift time begins. It is `clipped` if a quarter is flat.
     """
 
     def __init__(
@@ -34,9 +34,8 @@ class Top:
         self.sign = sign = 1 if level[cell] > level[ends[0]] else -1
         base = max(min(sign * level[ends[0]], sign * level[ends[1]]), sign * floor)
         left, top, right = (max(sign * level[i] - base, 0) for i in (cell - 1, cell, cell + 1))
-        self.clipped = level[cell] == level[cell + 1] == level[min(cell + 2, ends[1])]
         summit = left < top >= right  # else it is a shoulder
-        if summit and not self.clipped:  # the vertex lies between the cells
+        if summit:  # the vertex lies between the cells
             top += (right - left) / 8 * ((right - left) / (2 * top - left - right))
         self.height = top
         crest, half = (
@@ -48,6 +47,8 @@ class Top:
         self.time = self.position - zero
         # Tailing and other ions widen one side, so neither counts for much more than the other.
         self.fwhm = min(sum(half), 2.15 * min(half[0] + lean, half[1] - lean))
+        flat = range(cell, min(cell + max(int(self.fwhm / 4), 2), ends[1]) + 1)
+        self.clipped = len(flat) > 2 and all(level[i] == level[cell] for i in flat)
 
 
 def _reach(level: "Sequence[float]", i: int, end: int, value: float) -> float:
@@ -84,14 +85,13 @@ def find_tops(
     floor = usual[len(usual) // 2]
     turns = _turns(level, floor, least)
     tops: list[Top] = []
-    swing = None
+    swing = 0.0  # the time of the pickup's last
     for k in range(1, len(turns) - 1):
         top = Top(level, turns[k], (turns[k - 1], turns[k + 1]), floor, zero)
         if top.height <= least:
             continue
-        since = swing.time if swing and swing.fwhm < _APART * top.fwhm and not tops else 0.0
-        if top.position < quiet or top.time - since < _APART * top.fwhm:
-            swing = top
+        if top.position < quiet or top.time - (0 if tops else swing) < _APART * top.fwhm:
+            swing = max(top.time, 0.0)
             continue
         for i in bends:
             if max(turns[k - 1], quiet) < i and 0.8 < (top.position - i) / top.fwhm < _APART:

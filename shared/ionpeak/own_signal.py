@@ -59,8 +59,8 @@ class OwnSignal:
         if top:
             share = top.height / highest(tops)
             self.sure = is_sure(top, tops, 0.0 if guessed and not known else time)
-            usual = not time and abs(grid.irm(top.position) / _REACTANTS - 1) < SEARCH
-            self.sure |= share == 1 and (known > 0 or usual)  # whatever the weather
+            in_air = not time and abs(grid.irm(top.position) / _REACTANTS - 1) < SEARCH
+            self.sure |= share == 1 and (known > 0 or in_air)  # whatever the weather
             # Weather moves no RIP at once. And what is faint behind its place has drained it.
             if top.time > (1 + IN_PLACE) * time > 0 and (self.last_rip or share < DRAINED):
                 top = None

@@ -47,7 +47,7 @@ def test_the_gates_pickup_is_no_peak(pickup):
 def test_hum_is_no_peak_and_hides_none():
     hum = 40 * np.sin(2 * np.pi * MS / 20)
     assert tops_of(spectrum({}) + hum) == []
-    assert places([choose_rip(tops_of(spectrum({6.2: 200}) + hum))]) == [6.2]
+    assert places([choose_rip(tops_of(spectrum({16.2: 200}) + hum))]) == [16.2]
 
 
 def test_a_notch_does_not_split_a_high_peak():
@@ -55,6 +55,14 @@ def test_a_notch_does_not_split_a_high_peak():
     level[700] -= 50
     (top,) = tops_of(level)
     assert 0.02 * top.fwhm == pytest.approx(0.4, rel=0.03)
+
+
+def test_whole_counts_that_tie_at_a_top_are_not_clipped():
+    bell = 0.5 ** (2 * (MS - 14) / 0.8) ** 2
+    assert [tops_of(np.rint(np.minimum(h * bell, 60)))[0].clipped for h in (50, 90)] == [
+        False,
+        True,
+    ]
 
 
 def test_a_shoulder_before_a_peak_can_be_the_rip():

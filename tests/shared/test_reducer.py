@@ -76,6 +76,12 @@ def test_the_tailing_runs_under_the_peaks_and_the_noise_is_taken_off():
     assert reducer.denoised(baseline + 30) == pytest.approx(30)
 
 
+def test_the_tailing_runs_under_a_crowd_of_peaks_that_leaves_no_valley():
+    reducer = Reducer(INSTRUMENT)
+    reducer.reduce(spectrum(dict.fromkeys(np.arange(0.68, 0.76, 0.012), 100), ridges={}))
+    assert reducer.tailing(0.72) == pytest.approx(tailing(0.72), abs=7)
+
+
 def test_a_faint_peak_on_a_high_tailing_is_found_as_that_is_subtracted():
     signal = spectrum({0.6: 25}, ridges={}) + 10 * tailing(IRM) + 9000 * bell(IRM, 0.485, 1.1)
     assert [p.irm for p in Reducer(INSTRUMENT).reduce(signal) if p.irm > 0.53] == pytest.approx(

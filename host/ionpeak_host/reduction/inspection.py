@@ -84,9 +84,8 @@ def inspect_spectrum(
     if rip := finder.choose_rip(tops, clean=instrument.no_rip):
         seen.rip_ms, seen.rip_fwhm_ms, seen.rip_height = rip.time, rip.fwhm, rip.height
         seen.outgrown = rip.height < finder.highest(tops)
-        plateau = int((level[first:] == level[round(finder.narrowest(tops).position)]).sum())
-        if finder.narrowest(tops).clipped and plateau >= rip.fwhm / step_ms / 4:
-            seen.clipped = max(seen.clipped, plateau)
+        if (top := finder.narrowest(tops)).clipped:
+            seen.clipped = max(seen.clipped, int((level == level[round(top.position)]).sum()))
     seen.hints = _hints(seen, instrument)
     return seen
 
