@@ -200,7 +200,7 @@ def complete(raw: Raw, name: str, label: str, given: dict[str, Any]) -> Measurem
     if turned:
         signal = _turned_over(signal)
         tops = rips.turned(tops)
-    if len(signal) == 1:  # here the RIP may be a mere shoulder
+    if not rips.is_run(signal):  # here the RIP may be a mere shoulder
         tops = rips.tops_of(-typical if turned else typical, drift_ms, shoulders=True)
     rip, rip_is_sure = _locate_rip(signal, tops, drift_ms, constants, expected_irm)
     if rip:
@@ -236,7 +236,7 @@ def complete(raw: Raw, name: str, label: str, given: dict[str, Any]) -> Measurem
     constants.settle("drift_voltage_v", usual.drift_voltage_v, "assumed")
     constants.settle("temperature_c", usual.temperature_c, "assumed")
     if "gate_ms" not in values:
-        top = rip if rip and len(signal) > 1 else finder.narrowest(tops)
+        top = rip if rip and rips.is_run(signal) else finder.narrowest(tops)
         tube = Instrument(64, 1, 1, 1e-3, 0, values["drift_voltage_v"], values["temperature_c"])
         diffusion_ms = min(tube.drift_fwhm_ms(top.time), 0.9 * top.fwhm)
         gate_ms = tidy(sqrt(top.fwhm**2 - diffusion_ms**2), 3)

@@ -123,6 +123,11 @@ def passing_tops(signal: NDArray[Any], typical: Floats, drift_ms: Floats) -> lis
     return tops_of(_levelled(signal[stride * number]) - typical, drift_ms)
 
 
+def is_run(signal: NDArray[Any]) -> bool:
+    """Whether it has an opening and a course. A few repeats say no more than one spectrum."""
+    return len(signal) > 2 * _OPENING_SPECTRA
+
+
 def find(
     signal: NDArray[Any], tops: list[Top], drift_ms: Floats, expected_ms: float
 ) -> tuple[Top | None, bool]:
@@ -131,9 +136,9 @@ def find(
     if rip and finder.is_sure(rip, tops, expected_ms):
         return rip, True
     if rip and rip.height > finder.DRAINED * finder.highest(tops):
-        return rip, len(signal) > 1
+        return rip, is_run(signal)
     rip, high = finder.choose_rip(tops), finder.choose_rip(tops, clean=True)
-    if not (rip and high) or len(signal) == 1:
+    if not (rip and high and is_run(signal)):
         return rip, bool(rip and finder.is_sure(rip, tops))
     opening = tops_of(_median_spectrum(signal[:_OPENING_SPECTRA], 1), drift_ms)
     first = finder.choose_rip(opening, clean=True)
@@ -162,7 +167,8 @@ def _weighed(
     full = _quantile(heights[k], 0.97)
     if _is_dwarfed(others[k], full) or not _is_full_when_idle(heights[k], others[k], full):
         return None, False
-    return peaks[k], not k or first is high
+    # A monomer gives its charge to its dimer too, but never has nearly all of it.
+    return peaks[k], (not k or first is high) and bool((heights[k] > 2 * others[k]).any())
 
 
 def _is_dwarfed(other: Floats, full: float) -> bool:

@@ -105,6 +105,13 @@ def test_a_series_tells_the_rip_from_a_steady_vapour_only_if_they_trade_charge()
     assert [round(peak.drift_ms) for peak in series(np.linspace(0.1, 0.9, 20)).peaks] == [19]
 
 
+@pytest.mark.parametrize(("count", "dimer"), [(5, 900), (20, 300)])
+def test_a_monomer_that_trades_charge_with_its_dimer_is_not_withheld(count, dimer):
+    rows = [bells({16: 200 - 100 * x, 21: dimer + 150 * x}) for x in np.linspace(0, 1, count)]
+    first = reduce(from_matrix(noisy(np.array(rows)), MS, np.arange(count)))[0].peaks[0]
+    assert (round(first.drift_ms), first.flags) == (16, Peak.MAYBE_RIP)
+
+
 def test_a_large_lesser_ion_that_dims_with_the_rip_is_not_taken_for_it():
     taken = 0.8 * 0.5 ** ((np.arange(60) - 30) / 4) ** 2
     signal = np.outer(1 - taken, bells({13: 400, 14: 1000})) + np.outer(taken, bells({19: 1000}))
