@@ -4,6 +4,7 @@ A run is judged by medians, so spikes and some empty spectra change nothing.
 """
 
 from collections.abc import Iterator
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -94,8 +95,8 @@ def _bends(level: Floats, tops: list[Top], least: float) -> list[int]:
 
 
 def _median_spectrum(signal: NDArray[Any], stride: int) -> Floats:
-    points = np.stack([row.copy() for row in stream_rows(signal, stride)], axis=1)
-    points = points.astype(np.result_type(points, np.float32))  # which numpy sorts fastest
+    points = np.array([row.copy() for row in stream_rows(signal, stride)]).T
+    points = points.astype(np.result_type(points, np.float32), order="C")  # sorted fastest so
     points.sort()
     return _levelled(points[:, points.shape[1] // 2])
 
@@ -106,19 +107,20 @@ def typical_spectrum(signal: NDArray[Any]) -> Floats:
 
 
 def _followed(signal: NDArray[Any], drift_ms: Floats) -> Iterator[Floats]:
-    """Spectra from all over the run, without spikes and the gate's pickup."""
-    rings = _rings(drift_ms)
-    for row in stream_rows(signal, len(signal) // _FOLLOWED_SPECTRA or 1):
-        spectrum = _median_of_three(_levelled(row))
-        spectrum[:rings] = 0
-        yield spectrum
+    """Spectra from all over the run, without spikes and the gate's pickup: a few columns each."""
+    rows = stream_rows(signal, len(signal) // _FOLLOWED_SPECTRA or 1)
+    while block := [row.copy() for row in islice(rows, 16)]:
+        spectra = _median_of_three(_levelled(np.array(block).T))
+        spectra[: _rings(drift_ms)] = 0
+        yield spectra
 
 
 def passing_tops(signal: NDArray[Any], typical: Floats, drift_ms: Floats) -> list[Top]:
     """The peaks that come and go, in a spectrum where they are nearly at their highest."""
     stride = len(signal) // _FOLLOWED_SPECTRA or 1
-    rings = _rings(drift_ms)
-    sizes = [np.abs(one - typical)[rings:].max() for one in _followed(signal, drift_ms)]
+    quiet = slice(_rings(drift_ms), None)
+    changes = (np.abs(some.T - typical)[:, quiet] for some in _followed(signal, drift_ms))
+    sizes = np.concatenate([change.max(axis=1) for change in changes])
     number = int(np.argsort(sizes)[int(0.97 * len(sizes))])
     return tops_of(_levelled(signal[stride * number]) - typical, drift_ms)
 
@@ -151,29 +153,27 @@ def _weighed(
     signal: NDArray[Any], drift_ms: Floats, first: Top, high: Top, sure: bool
 ) -> tuple[Top | None, bool]:
     """The `first` large peak, the highest one or none, by how their heights change."""
-    peaks, rows = (first, high), []
+    peaks, courses = [first] if first is high else [first, high], []
     apart = [np.abs(drift_ms - top.time) > 2 * top.fwhm for top in peaks]
-    for spectrum in _followed(signal, drift_ms):
-        size = np.abs(spectrum)
-        rows.append([spectrum[round(top.position)] for top in peaks])
-        rows[-1] += [size.max(initial=0, where=others) for others in apart]
-    courses = np.array(rows) / high.height
-    heights, others = courses[:, :2].T, courses[:, 2:].T
-    change = max(np.ptp(_median_of_three(c) if len(c) > 2 else c) for c in courses.T)
+    for some in _followed(signal, drift_ms):
+        beside = [np.abs(some[points]).max(axis=0, initial=0) for points in apart]
+        courses.append([[some[round(top.position)] for top in peaks], beside])
+    heights, others = np.concatenate(courses, axis=2) / high.height
+    change = max(np.ptp(_median_of_three(course)) for course in (*heights, *others))
     if change < finder.DRAINED:  # nothing comes or goes, so the run says no more than one spectrum
         return first, sure
     # The source's lesser ions dim with the RIP, and products grow at its cost.
-    k = int((heights[0] - heights[0].mean()) @ heights[1] > 0)
+    k = int(first is not high and (heights[0] - heights[0].mean()) @ heights[1] > 0)
     full = _quantile(heights[k], 0.97)
     if _is_dwarfed(others[k], full) or not _is_full_when_idle(heights[k], others[k], full):
         return None, False
     # A monomer gives its charge to its dimer too, but never has nearly all of it.
-    return peaks[k], (not k or first is high) and bool((heights[k] > 2 * others[k]).any())
+    return peaks[k], not k and bool((heights[k] > 2 * others[k]).any())
 
 
 def _is_dwarfed(other: Floats, full: float) -> bool:
     """No peak has more charge than the RIP had, so none is far higher. A faint ridge fails this."""
-    return bool(_quantile(_median_of_three(other) if len(other) > 2 else other, 0.999) / 3 > full)
+    return bool(_quantile(_median_of_three(other), 0.999) / 3 > full)
 
 
 def _is_full_when_idle(height: Floats, other: Floats, full: float) -> bool:
