@@ -3,6 +3,7 @@
 from math import sqrt
 
 from .checks import const
+from .finder import MIN_RIP, SEARCH
 from .grid import Grid
 from .kernels.base import Kernels
 from .rip import Rip, find_rip, search_range
@@ -10,47 +11,82 @@ from .status import Status
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
+    from array import array
+    from typing import Any
+
     from .kernels.base import Spans
 
-_MIN_RIP = const(10)  # noise sigmas
 _SEEDED = const(2.2)  # the median of three spectra is as good as the mean of so many
 _MEMORY = const(36)  # slices that the background averages over
-_LIMIT = const(5)  # sigmas of a smoothed slice: the most that one residual counts for
-_STAYS = const(18)  # slices that something must stand to be a ridge
-_MOST_GAIN = const(3)  # beyond it, the first spectra had too little of the RIP to learn from
-_LIT = const(0.6)  # of the undimmed RIP; in a darker slice a ridge does not show that it stays
+_FORGETTING = const(3)  # the first spectra may hold peaks, so later ones count so much more
+_LIMIT = const(100)  # sigmas of a smoothed slice for a newly seeded background, less as it learns
+_PROMPTLY = const(0.5)  # the share of a hollow that one slice takes in, and twice that of a ridge
+_MOST_SCALE = const(3)  # beyond it, the first spectra had too little of the RIP to learn from
 _FADING = const(0.005)  # for each slice, how far a lower RIP counts as the undimmed one
 _GONE = const(0.05)  # of the undimmed RIP
 _LONGEST_GONE = const(150)  # slices; no compound holds all the charge for twenty widths
 
-# The shares of a ridge that can be left of it.
-_STEADY_ERROR = const(0.05)  # it grows or fades faster than it is learned
-_DIMMED_ERROR = const(0.35)  # in full dimming: it goes with a power of the RIP's, from 0.7 to 2
-_SHIFTED_ERROR = const(0.35)  # for each cell that the RIP has moved, as humidity changes it too
-_RIP_ERROR = const(0.06)  # on its flanks, of the RIP, which is fitted,
-_RIP_UNSTEADY = const(0.0001953125)  # and a twentieth of a ridge's error, in 256ths
-_REACTANT_ERROR = const(3)  # a ridge ahead of the RIP is a reactant ion, and surges with humidity
+
+class Known:
+    """A background to start from: its `level` and `ridges` in each cell of a `grid`.
+
+    They count in `quantum` signal units.
+    """
+
+    def __init__(
+        self, grid: Grid, level: "array[Any]", ridges: "array[Any]", quantum: float
+    ) -> None:
+        self.cells = grid.start, grid.cell, grid.cells
+        self.level, self.ridges, self.quantum = level, ridges, quantum
 
 
 class Background:
     """Learned from the first three spectra on. `rip` is None if they have none.
 
-    The newest slice holds it times `gain`, with drift times longer by the fraction `shift`. `full`
-    is the gain while nothing elutes. `doubts` are those of `Status`.
+    The newest slice holds it times `scale`, with drift times longer by the fraction `shift`. It was
+    learned around `usual_scale` and `usual_shift`, and `full` is the scale while nothing elutes.
+    `youth` is 1 at first, and shrinks as it learns. `doubts` are those of `Status`.
     """
 
     def __init__(self, grid: Grid, kernels: Kernels, sigma: float) -> None:
         """Take over what the kernels have just seeded. `sigma` is the noise in their quanta."""
         self.grid = grid
         self.kernels = kernels
-        self._least_rip = round(_MIN_RIP * sigma)
+        self._least_rip = round(MIN_RIP * sigma)
         self.rip: Rip | None
         self.rip, self.doubts = find_rip(grid, kernels, self._least_rip)
-        self.gain = self.full = self._usual_gain = 1.0
-        self.shift = self._usual_shift = 0.0
-        self._learned = _SEEDED  # spectra in it, at a gain of 1
-        self.pooled = self._gone = self._watched = 0
-        self._stirring = False
+        self.scale = self.full = self.usual_scale = self.youth = 1.0
+        self.shift = self.usual_shift = 0.0
+        self.pooled = self._gone = 0
+        self.is_known = self._stirring = False
+
+    def resume(self, known: Known) -> None:
+        """Go on from a `known` background instead, if its RIP is like the one that was seeded."""
+        grid, kernels, seeded = self.grid, self.kernels, self.rip
+        level, factor, top = kernels.background, known.quantum / kernels.quantum, 0
+        if seeded:
+            reach = int(SEARCH * (seeded.home - grid.zero)) + 1
+            near = range(max(seeded.first - reach, 1), min(seeded.first + reach, grid.cells - 1))
+            top = max(near, key=lambda i: known.level[i])
+            if not seeded.curvature < 2 * factor * known.ridges[top] > 0:
+                self.doubts |= Status.OTHER_BACKGROUND
+                return
+        elif max(known.level) * factor > 2 * max(level) + self._least_rip:
+            return  # the source is not on yet
+        if factor == 1 and type(level[0]) is type(known.level[0]):
+            level[:], kernels.ridges[:] = known.level, known.ridges
+        else:
+            noise = self._least_rip / MIN_RIP
+            bare = sorted([known.level[i] for i in range(grid.cells) if abs(level[i]) <= noise])
+            baseline = bare[len(bare) // 2] if bare else 0
+            for i in range(grid.cells):
+                level[i] = round((known.level[i] - baseline) * factor)
+                kernels.ridges[i] = round(known.ridges[i] * factor)
+        if seeded:
+            self.rip = rip = Rip(grid, kernels, top)
+            rip.shift = (seeded.home - rip.home) / (rip.home - grid.zero)
+            rip.position = seeded.home
+        self.youth, self.is_known = _SEEDED / (2 * _MEMORY), True
 
     def subtract(self, count: int) -> bool:
         """Fit it to a closed slice of `count` spectra, and take it away.
@@ -63,18 +99,18 @@ class Background:
             kernels.subtract(0, cells, 0.0, (1.0,))
             return not self._rip_appears()
         rip.fit(self.full)
-        self.gain, self.shift = gain, shift = rip.gain, rip.shift
+        self.scale, self.shift = scale, shift = rip.scale, rip.shift
         if rip.first:
-            kernels.subtract(0, rip.first, shift, (gain,))
+            kernels.subtract(0, rip.first, shift, (scale,))
         kernels.subtract(rip.first, rip.end, rip.fitted_shift, rip.taps)
         if rip.end < cells:
-            kernels.subtract(rip.end, cells, shift, (gain,))
-        self.full += (gain - self.full) * (0.5 if gain > self.full else _FADING)
-        self._gone = self._gone + 1 if gain < _GONE * self.full else 0
+            kernels.subtract(rip.end, cells, shift, (scale,))
+        self.full += (scale - self.full) * (0.5 if scale > self.full else _FADING)
+        self._gone = self._gone + 1 if scale < _GONE * self.full else 0
         if self._gone > _LONGEST_GONE:
             self.doubts |= Status.LOST_RIP
             return False
-        return gain < _MOST_GAIN
+        return scale < _MOST_SCALE
 
     def _rip_appears(self) -> bool:
         """Where no place is given for the RIP, only what is switched on at once counts as one."""
@@ -83,75 +119,34 @@ class Background:
         self._stirring = bool(self.kernels.maxima(first, last, self._least_rip // 5))
         return not stirred and bool(self.kernels.maxima(first, last, self._least_rip))
 
-    def uncertainty(self, jitter: float) -> float:
-        """The sigma that the noise has left in the curvature of the dimmed background."""
-        return jitter * self.gain / sqrt(self._learned)
-
-    def cell(self, cell: int) -> int:
-        """Where the background has what lies at this cell now."""
-        cell -= round((cell - self.grid.zero) * self.shift)
-        return 0 if cell < 0 else cell if cell < self.grid.cells else self.grid.cells - 1
-
-    def ridge(self, cell: int) -> int:
-        """The largest curvature of the undimmed background around a cell."""
-        i = self.cell(cell)
-        near = self.kernels.ridges[i - 2 if i > 2 else 0 : i + 3]
-        return round(max(max(near), -min(near)))
-
-    def ridge_error(self) -> float:
-        """The share of a ridge that can be left of it in the newest slice."""
-        gain, usual, rip = self.gain, self._usual_gain, self.rip
-        apart = 1 - (gain / usual if gain < usual else usual / gain)
-        cells = abs(self.shift - self._usual_shift) * (rip.position - self.grid.zero) if rip else 0
-        return gain * (_STEADY_ERROR + _DIMMED_ERROR * apart + _SHIFTED_ERROR * cells)
-
-    def doubt(self, position: int, ridge: int, error: int) -> int:
-        """The curvature that may be left of a `ridge` at a position in 64ths of a cell.
-
-        `error` is `ridge_error` in 256ths.
-        """
-        doubt, rip = (ridge >> 2) * error >> 6, self.rip
-        if rip and rip.first <= (position + 32) >> 6 <= rip.end:
-            return round((_RIP_ERROR + error * _RIP_UNSTEADY) * self.full * rip.curvature)
-        return _REACTANT_ERROR * ridge if rip and position < 64 * rip.first else doubt
+    def noise_share(self) -> float:
+        """The share of one spectrum's noise that has stayed in the dimmed background."""
+        return self.scale * sqrt(self.youth / _SEEDED)
 
     def widths_from_rip(self, position: float) -> float:
         """How far a position is from the RIP's usual one, in peak widths; far without a RIP."""
         rip = self.rip
         if rip is None:
             return 100.0
-        return abs(position - rip.home - (rip.home - self.grid.zero) * self._usual_shift) / rip.fwhm
+        return abs(position - rip.home - (rip.home - self.grid.zero) * self.usual_shift) / rip.fwhm
 
-    def learn(self, noise: int, eluting: "Spans", hollows: "Spans") -> None:
-        """Take in a little of the newest slice, except where peaks are eluting.
+    def learn(self, noise: int, ridges: "Spans", eluting: "Spans", hollows: "Spans") -> None:
+        """Take in a little of the smoothed slice, whose sigma is `noise`.
 
-        It is lowered at once where there are `hollows`. `noise` is the smoothed slice's sigma.
+        New `ridges` are taken in faster, but nothing is where peaks are `eluting`. It falls
+        fastest, at `hollows`.
         """
-        gain, full, count = self.gain, self.full, self.pooled
+        scale, full, count = self.scale, self.full, self.pooled
         # A dimmed slice tells less about the background, and holds the peak that dims it.
-        share = gain / full if gain < full else 1.0
-        weight = count * share * share * gain
-        self._learned = min(self._learned + weight * gain, _MEMORY * count * full * full)
-        rate = weight / self._learned
-        self._usual_gain += (gain - self._usual_gain) * rate * gain / 2
-        self._usual_shift += (self.shift - self._usual_shift) * rate * gain / 2
-        stale = hollows if share > 0.5 else ()
-        self.kernels.learn(rate, _LIMIT * noise, 0.5 / full, self.shift, eluting, stale)
-
-    def watch(self) -> int:
-        """Follow what stays of the residual. Gives the slices watched so far, 0 for a dimmed one.
-
-        A ridge is what stays: in the end, `absorb` takes in what was there all the time.
-        """
-        counts = self.gain > _LIT * self.full
-        self._watched += counts
-        self.kernels.watch(self._watched == 1 if counts else None)
-        return self._watched if counts else 0
-
-    def absorb(self) -> bool:
-        """True if it was time to."""
-        if self._watched < _STAYS:
-            return False
-        self._watched = 0
-        self.kernels.absorb(1 / self.full, self.shift)
-        return True
+        trust = (scale / full) ** 2 if scale < full else 1.0
+        weight = count * trust * scale
+        learned = min(
+            _SEEDED / self.youth + weight * scale / _FORGETTING, _MEMORY * count * full**2
+        )
+        rate, self.youth = min(weight / learned, _PROMPTLY), _SEEDED / learned
+        self.usual_scale += (scale - self.usual_scale) * rate * scale / 2
+        self.usual_shift += (self.shift - self.usual_shift) * rate * scale / 2
+        promptly = _PROMPTLY * trust / full
+        rates = (ridges, promptly / 2), (eluting, 0.0), (hollows, promptly)
+        self.kernels.watch(noise, eluting)
+        self.kernels.learn(rate, round(_LIMIT * self.youth * noise), self.shift, rates)

@@ -10,7 +10,7 @@ from .peak import Peak
 from .saturation import DEPLETED
 from .slices import SMOOTHED_VARIANCE
 
-_TRUSTED = const(3)  # at so many times its doubt, measured and expected widths count the same
+_TRUSTED = const(3)  # at so many times its margin, measured and expected widths count the same
 
 
 class Candidate:
@@ -23,7 +23,7 @@ class Candidate:
     - "step": it does not fall again
     - "late": the run ended before its top
     - "spike": it lasts for one slice only
-    - "narrow", "wide", "shape": outside `min_width`, `max_width` or `min_correlation`
+    - "narrow", "wide", "shape": outside `min_width`, `max_width` or `min_correlation`, and not strong
     - "repeat": the same peak has just been listed
     """
 
@@ -32,11 +32,12 @@ class Candidate:
         top, grid = component.top, background.grid
         self.component = component
         self.reason = ""
+        self.unproven = False  # its rise or its fall was not seen
         self.doubt = 0  # the bit of `Status.doubts` that its rejection raises
         self.quantum = background.kernels.quantum
         self.retention_s = elution.retention_s(top)
         self.irm = grid.irm((elution.origin + elution.offsets[top]) / 64)
-        self.height = elution.curvatures[top] * self.quantum / grid.gain
+        self.height = elution.curvatures[top] * self.quantum / grid.response
 
     def measure(self, elution: Elution, background: Background) -> None:
         component, grid = self.component, background.grid
@@ -46,19 +47,19 @@ class Candidate:
         energy = self._average(elution, component)
         self.irm = grid.irm(self.position)
         self.from_rip = background.widths_from_rip(self.position)
-        self.height = curve.height * self.quantum / grid.gain
+        self.height = curve.height * self.quantum / grid.response
         variance = elution.noises[component.top] ** 2.0 / (SMOOTHED_VARIANCE * energy)
-        variance += background.uncertainty(elution.jitter) ** 2
+        variance += elution.bias**2
         self.significance = curve.height / sqrt(variance)
-        self.trust = 1 / (1 + (_TRUSTED * component.doubt / curve.height) ** 2)
+        self.trust = 1 / (1 + (_TRUSTED * component.margin / curve.height) ** 2)
 
     def _average(self, elution: Elution, component: Component) -> float:
         """Means over the slices, weighted by the component's height and membership, in 64ths.
 
-        `seen` is the share of it in which the scan found a model. Gives its sum of squares.
+        Gives its sum of squares.
         """
         unit = max(component.values) // 64 + 1
-        energy = share = seen = weight = position = area = measured = 0
+        energy = weight = position = area = measured = 0
         for i, value in enumerate(component.values, component.first):
             relative = w = value // unit
             energy += relative * relative
@@ -69,9 +70,7 @@ class Candidate:
                     self.flags |= Peak.OVERLAPPED
                 if elution.dimmings[i] < DEPLETED:
                     self.flags |= Peak.DEPLETED
-            share += w
             if elution.ratios[i]:
-                seen += w
                 w *= relative
                 if elution.ratios[i] > 1:
                     measured += w
@@ -79,7 +78,6 @@ class Candidate:
                 w = w * relative >> 8
                 position += w * elution.offsets[i]
                 weight += w
-        self.seen = seen / (share or 1)
         self.position = (elution.origin + position / (weight or 1)) / 64
         self.area_ratio = area / (8 * measured) if measured else 0.0
         return energy / 4096 or 1.0

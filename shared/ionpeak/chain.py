@@ -5,15 +5,14 @@ from .background import Background
 from .checks import const
 from .grid import Grid
 from .kernels.base import zeros
+from .leftover import Leftover
 from .scan import Model, Scanner
 from .settings import Settings
 from .shape import FWHM_PER_SIGMA
-from .slices import SLICES_PER_WIDTH, Slices
+from .slices import SLICES_PER_WIDTH, UNDIMMED, Slices
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
-    from collections.abc import Sequence
-
     from .curve import Curve
     from .kernels.base import Spans
 
@@ -21,14 +20,16 @@ RESERVE = 10  # slices of the history that are kept for a peak's front
 _MAX_GAP = const(2)  # slices without a model that a chain outlives
 _RISE = const(3)  # sigmas by which a chain must rise to have a new top
 _WAIT = 3 * SLICES_PER_WIDTH // 2  # after the top: long enough to see a neighbour coming
+_STAYS = const(18)  # well-lit slices after its top, from which a chain is a ridge
+_FAINT = const(6)  # sigmas; a lower top may be the background's own noise, which it must unlearn
 _LARGEST = const(200_000_000)
 
 
-def dimmed(value: int, gain: int, later: int) -> int:
+def dimmed(value: int, scale: int, later: int) -> int:
     """The least that dimming alone leaves of `value`: no ion dims faster than the RIP squared."""
-    if later >= gain:
+    if later >= scale:
         return value
-    share = (later << 6) // gain
+    share = (later << 6) // scale
     return (value * share >> 6) * share >> 6
 
 
@@ -36,19 +37,23 @@ class Chain:
     """Its history of slice n is at `base + n % length` in the arrays of `Chains`."""
 
     weight = gap = value = low = 0
+    low_scale = _LARGEST  # the background's scale when it was at its `low`
     previous: "Curve | None" = None  # the curve of the top at `done`, whose tail runs on
     # The highest curvature since `done` if it was risen to, its slice, and the first such slice.
     top = top_number = waiting = 0
     rose = 0  # the slice in which it began to rise to the next top
-    # What has stayed of it lately, and what the background has taken in of that, undimmed.
-    stayed = absorbed = 0
+    age = 0  # well-lit slices since its last top
+    fading = False  # the background is taking it in
 
-    def __init__(self, base: int, number: int, position: int, ridge: int) -> None:
+    def __init__(self, base: int, number: int, position: int, bias: float) -> None:
         self.base = base
         self.first = self.last = self.examined = number
         self.origin = self.position = position
         self.done = number - 1  # the slice of the last top that has been dealt with
-        self.ridge = ridge  # of the background under it
+        self.bias = bias  # the sigma that the noise has left in the background under it
+
+    def stays(self) -> bool:
+        return self.age > _STAYS
 
 
 class Chains:
@@ -66,7 +71,7 @@ class Chains:
         self.curvatures = zeros("i", size)
         self.ratios = zeros("B", size)  # area over curvature in eighths; 1 if unknown, 0 in a gap
         self.offsets = zeros("h", size)  # from the chain's origin
-        self.unrests = zeros("B", size)  # of the background, in quarters of the noise
+        self.slacks = zeros("H", size)  # leftover and crosstalk, in quarters of the noise
         self._free = list(range(0, size, slices.length))
         self.open: list[Chain] = []
         self.ended: list[Chain] = []
@@ -77,21 +82,21 @@ class Chains:
         self._delta = round(64 * max(gate, 0.85 * grid.fwhm) / FWHM_PER_SIGMA)
 
     def extend(
-        self, models: "list[Model]", threshold: int, scanner: Scanner, background: Background
+        self, models: "list[Model]", scanner: Scanner, background: Background, leftover: Leftover
     ) -> None:
         """Add the newest slice: continue, bridge, end and begin chains."""
-        chains, self.open = self.open, []
-        self._unrest = background.kernels.unrest
+        chains, self.open, rip = self.open, [], background.rip
+        self._leftover, self._lit = leftover, self._slices.scale > UNDIMMED * background.full / 2
         old, new = [chain.position for chain in chains], [model.position for model in models]
         partners = align(old, new, self._delta)
         for k, chain in enumerate(chains):
             if partners[k] >= 0:
                 self._append(chain, models[partners[k]])
             else:
-                self._bridge(
-                    chain, scanner.curvature_at(chain.position, models), threshold, scanner
-                )
-            if chain.gap > _MAX_GAP:
+                self._bridge(chain, scanner.at(chain.position, models))
+            if rip and rip.covers(chain.position):
+                self._free.append(chain.base)
+            elif chain.gap > _MAX_GAP:
                 self.end(chain)
             else:
                 self.open.append(chain)
@@ -100,23 +105,14 @@ class Chains:
                 self._begin(model, background)
         self.open.sort(key=_position)
 
+    def ridges(self) -> "Spans":
+        """The cells that the background is to take in."""
+        return [self._grid.span((chain.position + 32) >> 6) for chain in self.open if chain.fading]
+
     def eluting(self) -> "Spans":
         """The cells that the background must not learn, as a peak may be there."""
-        return [self._grid.span((chain.position + 32) >> 6) for chain in self.open if chain.top]
-
-    def watch(self, anew: bool) -> None:
-        """Follow what stays of each, as the background does for each cell."""
-        for chain in self.open:
-            value = chain.value - self._absorbed(chain)
-            if anew or value < chain.stayed:
-                chain.stayed = value
-
-    def absorb(self, stayed: "Sequence[float]", full: float) -> None:
-        """Go on counting what the background has taken in, or a ridge would seem to fall."""
-        for chain in self.open:
-            taken = min(chain.stayed, 1.1 * stayed[(chain.position + 32) >> 6])
-            if taken > 0:
-                chain.absorbed += round(taken / full)
+        span, least = self._grid.span, _FAINT * self._slices.noise
+        return [span((chain.position + 32) >> 6) for chain in self.open if chain.top > least]
 
     def end(self, chain: Chain) -> None:
         """Queue it for a fit, unless all of it together could be noise."""
@@ -134,7 +130,9 @@ class Chains:
         if done != chain.done:
             chain.rose = following
         chain.done, chain.examined, chain.low = done, chain.last, chain.value
+        chain.low_scale = self._slices.scale
         chain.waiting = chain.top_number = following
+        chain.age *= following < 0
         i = chain.base + following % self._slices.length
         chain.top = max(self.curvatures[i], 1) if following >= 0 else 0
 
@@ -167,21 +165,21 @@ class Chains:
             return newest - chain.examined > length - RESERVE - SLICES_PER_WIDTH
         if newest - chain.examined < 3:
             return False
-        if newest - chain.waiting >= length - RESERVE:
+        if newest - chain.waiting >= length - RESERVE or chain.stays():
             return True
         if newest - chain.top_number < _WAIT:
             return False
-        gain = slices.gains[chain.top_number % length]
-        return 3 * chain.value < dimmed(chain.top, gain, slices.gain)
+        scale = slices.scales[chain.top_number % length]
+        return 3 * chain.value < dimmed(chain.top, scale, slices.scale)
 
     def _begin(self, model: Model, background: Background) -> None:
-        slices, ridge = self._slices, background.ridge(model.cell)
-        doubt = background.doubt(model.position, ridge, slices.errors[slices.index])
-        # A peak that is to exceed the doubt is recorded from a third of its height.
-        if 3 * model.curvature > doubt and (self._free or self._evict(model.curvature)):
-            chain = Chain(self._free.pop(), slices.newest, model.position, ridge)
-            self._append(chain, model)
-            self.open.append(chain)
+        """A peak that is to exceed the background's leftover is recorded from half its height."""
+        if 2 * model.curvature > self._leftover.at(model.cell):
+            if self._free or self._evict(model.curvature):
+                bias = background.noise_share() * self._slices.jitter
+                chain = Chain(self._free.pop(), self._slices.newest, model.position, bias)
+                self._append(chain, model)
+                self.open.append(chain)
 
     def _append(self, chain: Chain, model: Model) -> None:
         """Its position is a mean over the last few models, weighted by their squared curvature."""
@@ -190,53 +188,49 @@ class Chains:
         chain.weight = total = 3 * chain.weight // 5 + weight
         chain.position += ((model.position - chain.position) * weight + total // 2) // total
         chain.gap = 0
-        i = self._store(chain, model.curvature + self._absorbed(chain))
+        i = self._store(chain, model)
         offset = model.position - chain.origin
         if -32768 <= offset < 32768:
             ratio = (8 * model.area + chain.value // 2) // (chain.value or 1)
             self.ratios[i] = 1 if ratio < 1 else ratio if ratio < 255 else 255
             self.offsets[i] = offset
 
-    def _bridge(self, chain: Chain, curvature: int, threshold: int, scanner: Scanner) -> None:
+    def _bridge(self, chain: Chain, model: Model) -> None:
         """Where there is no maximum, the curvature is still a measurement."""
-        value, most = curvature + self._absorbed(chain), chain.value
-        most = most if most > threshold else threshold
-        self._store(chain, -threshold if value < -threshold else value if value < most else most)
-        if chain.absorbed and curvature < 0:
-            for first, end in scanner.hollows:  # the background gives half of it back
-                if first <= chain.position >> 6 < end:
-                    chain.absorbed = max(chain.absorbed + curvature // 2, 0)
-        taken_in = chain.top and chain.absorbed and value > threshold  # and still to be judged
-        if not (taken_in or self._is_hidden(chain)):
+        noise = _RISE * self._slices.noise
+        model.curvature = max(min(model.curvature, max(chain.value, noise)), -noise)
+        self._store(chain, model)
+        if not self._is_hidden(chain):
             chain.gap += 1
-
-    def _absorbed(self, chain: Chain) -> int:
-        return (chain.absorbed >> 6) * self._slices.gain >> 6
 
     def _is_hidden(self, chain: Chain) -> bool:
         """While another ion takes the charge, a peak can vanish and come back."""
         slices = self._slices
-        return chain.top > 0 and 2 * slices.gain < slices.gains[chain.top_number % slices.length]
+        return chain.top > 0 and 2 * slices.scale < slices.scales[chain.top_number % slices.length]
 
-    def _store(self, chain: Chain, value: int) -> int:
-        slices, cell = self._slices, (chain.position + 32) >> 6
-        chain.last = slices.newest
-        i = chain.base + slices.index
-        if value > chain.value and chain.last > chain.first:  # only that before a rise counts
-            self.unrests[i] = self.unrests[i - 1 if slices.index else i + slices.length - 1]
+    def _store(self, chain: Chain, model: Model) -> int:
+        slices, value, noise = self._slices, min(model.curvature, _LARGEST), self._slices.noise
+        chain.last, i = slices.newest, chain.base + slices.index
+        chain.age += self._lit
+        slack = self._leftover.at(model.cell) + model.crosstalk
+        if dimmed(value, slices.scale, chain.low_scale) < chain.low:
+            chain.low, chain.low_scale = value, slices.scale
+        elif value > chain.top:
+            risen = dimmed(value - (value >> 3), slices.scale, chain.low_scale) - chain.low
+            if risen > _RISE * noise + slack:
+                if not chain.top:
+                    chain.waiting = chain.rose = chain.last
+                chain.top, chain.top_number, chain.age = value, chain.last, 0
+        if not chain.top and chain.stays():
+            before = dimmed(value, slices.scale, slices.scales[slices.index - 1])
+            chain.fading = before <= chain.value + noise
         else:
-            cell = round(4 * max(self._unrest[cell - 3 if cell > 3 else 0 : cell + 4]))
-            self.unrests[i] = cell // slices.noise if cell < 160 * slices.noise else 160
-        self.curvatures[i] = chain.value = value if value < _LARGEST else _LARGEST
+            chain.fading = False
+        self.curvatures[i] = chain.value = value
+        self.slacks[i] = min(4 * slack // noise, 65535)
         self.ratios[i] = 0
         offset = chain.position - chain.origin
         self.offsets[i] = offset if -32768 <= offset < 32768 else 0
-        if value < chain.low:
-            chain.low = value
-        elif value > chain.top and value - (value >> 3) - chain.low > _RISE * slices.noise:
-            if not chain.top:
-                chain.waiting = chain.rose = chain.last
-            chain.top, chain.top_number = value, chain.last
         return i
 
     def _evict(self, curvature: int) -> bool:

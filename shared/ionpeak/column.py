@@ -1,13 +1,10 @@
 """How long the column's peaks last: as the settings say, or as the run's peaks have shown."""
 
-from math import exp, log
-
 from .checks import const
 from .settings import Settings
 
 _PRESET_S = const(60.0)  # a preset counts as a peak at this time,
 _PRESET_WEIGHT = const(0.5)  # and as half a clear one
-_MAX_RISE = const(0.4)  # in the logarithm: a far wider peak is rather two, once some are known
 _MEMORY = const(4.0)  # peaks
 # Widths grow with retention time by the preset's rule, but by no more than this until a peak
 # confirms it: a run may last for hours, with many injections or none.
@@ -33,10 +30,7 @@ class Column:
         """Take in a peak's width. `weight` is 1 for a clear peak."""
         expected_s = self.fwhm_s(retention_s)
         self._weight = min(self._weight + weight, _MEMORY)
-        change = log(fwhm_s / expected_s)
-        if change > _MAX_RISE and self._weight > 2:
-            change = _MAX_RISE
-        expected_s *= exp(change * weight / self._weight)
+        expected_s *= (fwhm_s / expected_s) ** (weight / self._weight)
         self._scale = expected_s / self._settings.retention_fwhm_s(retention_s)
         anchor_s = self._settings.retention_fwhm_s(max(retention_s, _PRESET_S))
         self._most_s = _MAX_GROWTH * self._scale * anchor_s

@@ -8,10 +8,10 @@ from .checks import const
 from .curve import Curve
 from .elution import Elution, rises, shoulders, summits
 from .kernels.base import MAX_ROWS, Kernels
-from .saturation import caves_in, compound_ms, flattens, plateau_before
+from .saturation import caves_in, compound_ms, flattens
 from .settings import Settings
 from .shape import FWHM_PER_SIGMA
-from .slices import SLICES_PER_WIDTH, SMOOTHED_VARIANCE
+from .slices import SMOOTHED_VARIANCE
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
@@ -34,7 +34,8 @@ class Component:
     def __init__(self, top: int) -> None:
         self.front = self.top = self.rear = top
         self.saturated = self.followed = False
-        self.doubt = 0
+        self.margin = 0  # how far the chain can rise and fall here without a peak
+        self.values: list[int] = []
 
     def begin(self, elution: Elution, first: int, last: int, floor: int) -> None:
         """Start from where it is half as high, between the valleys `first` and `last`."""
@@ -108,8 +109,8 @@ class Component:
             value = _scaled(self.share(elution, i), unit) - value
             rows[4 * MAX_ROWS + n] = -8191 if value < -8191 else value if value < 8191 else 8191
             xs.append(elution.times_ms[i])
-        doubt = (noise / curve.height) ** 2 / SMOOTHED_VARIANCE + _MISFIT**2
-        stiffness = (doubt, doubt / _WIDTH_SPREAD**2, doubt / _SKEW_SPREAD**2)
+        variance = (noise / curve.height) ** 2 / SMOOTHED_VARIANCE + _MISFIT**2
+        stiffness = (variance, variance / _WIDTH_SPREAD**2, variance / _SKEW_SPREAD**2)
         change = curve.step(kernels, xs, stiffness, self._prior)
         curve.height = max(curve.height, 1.0)
         self.refresh(elution)
@@ -138,13 +139,7 @@ def components_of(elution: Elution, settings: Settings) -> "list[Component]":
                 found.append(Component(top))
         elif (elution.born and top == tops[0]) or rises(elution, last.rear if last else 0, top):
             found.append(Component(top))
-    hidden = shoulders(elution, tops)
-    for k, other in enumerate(found):
-        top = plateau_before(elution, other.front) if other.front < other.rear else -1
-        before = found[k - 1].rear if k else 0
-        if top > before + SLICES_PER_WIDTH and rises(elution, before, top):
-            hidden = [i for i in hidden if abs(i - top) > SLICES_PER_WIDTH] + [top]
-    for top in hidden:
+    for top in shoulders(elution, tops):
         if not any(other.front < top < other.rear for other in found):
             found.append(Component(top))
     found.sort(key=lambda component: component.front)

@@ -11,11 +11,15 @@ if TYPE_CHECKING:
 
     from .curve import Curve
 
+_D = 9
+_E = 8
+
 
 class Elution:
     """The part of one chain that no fit has dealt with, in arrays that serve every chain in turn.
 
-    The first `count` entries of each are in use. `times_ms` count from `start_s`.
+    The first `count` entries of each are in use. `times_ms` count from `start_s`, and `slacks` are
+    how much of each curvature may be the background's or a neighbour's.
     """
 
     def __init__(self, length: int) -> None:
@@ -24,12 +28,11 @@ class Elution:
         self.noises: array[int] = zeros("i", length)
         self.dimmings: array[int] = zeros("h", length)
         self.ratios, self.offsets = zeros("B", length), zeros("h", length)
-        self.errors = zeros("h", length)
-        self.unrests: array[int] = zeros("B", length)
+        self.slacks: array[int] = zeros("i", length)
         self.total: array[int] = zeros("i", length)  # the sum of the fitted components
 
     def load(self, chains: Chains, chain: Chain, slices: Slices, full: float) -> None:
-        """`full` is the gain of the undimmed RIP."""
+        """`full` is the scale of the undimmed RIP."""
         length, undimmed = slices.length, round(UNDIMMED * full) + 1
         self.first = first = max(chain.first, chain.done, slices.newest - length + 1)
         self.count = max(chain.last + 1 - first, 0)
@@ -37,21 +40,24 @@ class Elution:
         for i in range(self.count):
             k = (first + i) % length
             self.times_ms[i] = (slices.times_ms[k] - start_ms) & CLOCK
-            self.noises[i], self.errors[i] = slices.noises[k], slices.errors[k]
-            gain = slices.gains[k]
-            self.dimmings[i] = UNDIMMED * gain // undimmed + 1 if gain < undimmed else UNDIMMED
+            self.noises[i] = noise = slices.noises[k]
+            scale = slices.scales[k]
+            self.dimmings[i] = UNDIMMED * scale // undimmed + 1 if scale < undimmed else UNDIMMED
             k += chain.base
-            self.curvatures[i], self.unrests[i] = chains.curvatures[k], chains.unrests[k]
+            self.curvatures[i] = chains.curvatures[k]
+            self.slacks[i] = min(chains.slacks[k] * noise >> 2, 1 << 28)
             self.ratios[i], self.offsets[i] = chains.ratios[k], chains.offsets[k]
         self.start_s: float = (
             slices.newest_s - ((slices.times_ms[slices.index] - start_ms) & CLOCK) / 1000
         )
         self.column = slices.column
-        self.origin, self.ridge, self.absorbed = chain.origin, chain.ridge, chain.absorbed
-        self.jitter = slices.jitter
+        self.origin = chain.origin
+        self.bias = chain.bias
         self.previous: Curve | None = chain.previous
         # It rose from nothing, or to a top so slowly that its foot has left the history.
         self.born = first == chain.first or (chain.top > 0 and chain.rose < first > chain.done)
+        self.fresh = first == chain.first  # its first entry is here
+        self.stays = chain.stays()
         self.final = chain in chains.ended  # nothing more will be added
         self.cut_off = self.final and not chain.gap  # by the end of the run
 
@@ -83,7 +89,7 @@ class Elution:
 def is_distinct(elution: Elution, high: int, low: int) -> bool:
     """Whether one entry is higher than another by more than noise and a strong peak's wrinkles."""
     value = elution.curvatures[high]
-    return 2 * (value - (value >> 4) - elution.curvatures[low]) > 7 * elution.noises[high]
+    return 2 * (value - (value >> 4) - elution.curvatures[low]) > _D * elution.noises[high]
 
 
 def summits(elution: Elution) -> "list[int]":
@@ -120,18 +126,13 @@ def shoulders(elution: Elution, tops: "list[int]") -> "list[int]":
             if bend > highest:
                 best, highest = i, bend
         else:  # two bends are two peaks only if the curve turns the other way between them
-            if not claimed and highest > max(8 * elution.noises[best], ys[best] // 4):
+            if not claimed and highest > max(_E * elution.noises[best], ys[best] // 4):
+                slack = max(elution.slacks[max(best - half, 0) : min(best + 2 * half + 1, count)])
                 corners = [top for top in tops if is_corner(elution, best, top, half)]
-                if not corners and is_steady(elution, best, 2 * half):
+                if not corners and highest > _E * elution.noises[best] + 2 * slack:
                     found.append(best)
             highest, claimed = 0, False
     return found
-
-
-def is_steady(elution: Elution, i: int, reach: int) -> bool:
-    """Where the RIP changes by a third, every chain bends."""
-    near = elution.dimmings[max(i - reach, 0) : min(i + reach + 1, elution.count)]
-    return 10 * min(near) > 7 * max(near)
 
 
 def is_corner(elution: Elution, i: int, top: int, half: int) -> bool:
@@ -145,7 +146,8 @@ def rises(elution: Elution, before: int, top: int) -> bool:
     ys, ds = elution.curvatures, elution.dimmings
     margin = 3 * elution.noises[top]
     for i in range(before, top):
-        if ys[i] + margin < dimmed(ys[top] - (ys[top] >> 4), ds[top], ds[i]):
+        slack = max(elution.slacks[i], elution.slacks[top])
+        if ys[i] + margin + slack < dimmed(ys[top] - (ys[top] >> 4), ds[top], ds[i]):
             return True
     return False
 

@@ -8,10 +8,11 @@ from .curve import Curve
 from .deconvolve import Component, components_of, deconvolve
 from .elution import Elution, fallen
 from .grid import Grid
-from .judge import Judge, doubt
+from .judge import Judge, margin
 from .peak import Peak
 from .settings import Settings
 from .slices import SLICES_PER_WIDTH, Slices
+from .swing import find_swing
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
@@ -29,6 +30,8 @@ def count_over(elution: Elution, components: "list[Component]", history: int) ->
     for k, component in enumerate(components):
         if k == _MAX_PEAKS - 1 and len(components) > _MAX_PEAKS:
             return k
+        if elution.stays and count - component.rear > 2 * SLICES_PER_WIDTH:
+            continue
         if elution.final or count - component.front > history - RESERVE:
             continue
         rear = component.rear
@@ -74,6 +77,7 @@ class Examiner:
     def _examine(self, chain: Chain, background: Background, noise: float) -> "Iterator[int]":
         chains, elution = self._chains, self._elution
         elution.load(chains, chain, self._slices, background.full)
+        swing = find_swing(elution, round(64 * background.grid.fwhm))
         components = components_of(elution, self._settings)
         over = count_over(elution, components, self._slices.length)
         done = elution.first + components[over - 1].rear if over else chain.done
@@ -84,16 +88,26 @@ class Examiner:
         else:  # a shoulder may have begun
             chains.settle(chain, max(done, chain.last - 2 * SLICES_PER_WIDTH), -1)
         del components[_MAX_PEAKS:]
-        worth = False
-        for component in components[:over]:
-            component.doubt = doubt(elution, component, background)
-            worth = worth or elution.curvatures[component.top] > component.doubt
-        yield elution.count + 4
-        if worth:
-            yield from deconvolve(elution, components, background.kernels, self._settings)
+        yield from self._judge(components, over, background, noise)
+        if over and components[over - 1].values:
             curve = components[over - 1].curve
             mode_s = elution.start_s + curve.mode / 1000
             chain.previous = Curve(curve.height, mode_s, curve.width / 1000, curve.skew)
+        if swing:
+            yield from self._judge([Component(swing.load(elution))], 1, background, noise)
+
+    def _judge(
+        self, components: "list[Component]", over: int, background: Background, noise: float
+    ) -> "Iterator[int]":
+        """Fit them all, and judge the first ones, which are `over`."""
+        elution = self._elution
+        worth = False
+        for component in components[:over]:
+            component.margin = margin(elution, component)
+            worth = worth or elution.curvatures[component.top] > component.margin
+        yield elution.count + 4
+        if worth:
+            yield from deconvolve(elution, components, background.kernels, self._settings)
         for component in components[:over]:
             candidate, peak = Candidate(elution, component, background), None
             if worth:

@@ -2,7 +2,7 @@
 
 from math import sqrt
 
-from .background import Background
+from .background import Background, Known
 from .chain import Chains
 from .checks import const, number
 from .column import Column
@@ -11,11 +11,12 @@ from .grid import Grid
 from .instrument import Instrument
 from .kernels import make_kernels
 from .kernels.base import SpectrumError
+from .leftover import Leftover
 from .noise import Calmest, Noise, scatter
 from .peak import Peak
 from .scan import FASTEST, Scanner
 from .settings import Settings
-from .slices import Slices
+from .slices import UNDIMMED, Slices
 from .status import Status
 
 TYPE_CHECKING = const(False)
@@ -31,16 +32,8 @@ _SLICE_COST = const(90)
 _MODEL_COST = const(8)
 _CHAIN_COST = const(4)
 _NOISE_INTERVAL = const(4)  # spectra: far enough apart for smoothed ones to differ
-_YOUNG = const(40)  # slices in which the background may still hold peaks of the first spectra
 _STRONG = const(30)  # noise sigmas from which a peak that is not listed raises a doubt
-_DOUBTS = {
-    "late": Status.LATE_PEAK,
-    "spike": Status.NARROW_PEAK,
-    "narrow": Status.NARROW_PEAK,
-    "wide": Status.WIDE_PEAK,
-    "step": Status.WIDE_PEAK,
-    "shape": Status.MISSHAPEN_PEAK,
-}
+_DOUBTS = {"late": Status.LATE_PEAK, "spike": Status.NARROW_PEAK, "step": Status.WIDE_PEAK}
 
 
 class Extractor:
@@ -75,6 +68,8 @@ class Extractor:
         self.observer = observer
         self.status = Status()
         self._slices = Slices(self.settings.chain_history)
+        self._known: Known | None = None
+        self._learned: Background | None = None
         self._build(instrument, kernels)
         self._restart()
 
@@ -110,10 +105,25 @@ class Extractor:
         self._restart()
         return peaks
 
+    def known_background(self) -> "Known | None":
+        """What the last run has learned of the background so far, for `start_from`; or None."""
+        background = self._learned
+        if not background:
+            return None
+        kernels = background.kernels
+        return Known(background.grid, kernels.background[:], kernels.ridges[:], kernels.quantum)
+
+    def start_from(self, known: "Known | None") -> None:
+        """Let the runs from now on start from this background, or for None from their own.
+
+        One that is not like their first spectra is not used, and raises `Status.OTHER_BACKGROUND`.
+        """
+        self._known = known
+
     def _build(self, instrument: Instrument, kernels: "str | None") -> None:
         settings = self.settings
         first_irm = min(FASTEST * instrument.rip_irm, settings.min_irm or 100.0)
-        self._grid = grid = Grid(instrument, settings.average, first_irm)
+        self.grid = grid = Grid(instrument, settings.average, first_irm)
         self._kernels = make_kernels(kernels, grid)
         self.kernels_name = self._kernels.name
         self._chains = Chains(grid, self._slices, settings)
@@ -122,7 +132,7 @@ class Extractor:
         self._scanner = Scanner(grid, self._kernels, settings)
 
     def _restart(self) -> None:
-        if self._grid.instrument is not self.instrument:
+        if self.grid.instrument is not self.instrument:
             self._build(self.instrument, self.kernels_name)
         self._noise.restart()
         self._examiner.judge.restart()
@@ -161,7 +171,6 @@ class Extractor:
         noise, status, unit = self._noise, self.status, self._kernels.unit
         if noise.sigma:
             noise.follow()
-            noise.level()
         else:
             noise.update()
         self._noise_age = 0
@@ -177,14 +186,19 @@ class Extractor:
         if self._held:
             return
         kernels.seed(self._noise.baseline, self._noise.sigma)
-        background = Background(self._grid, kernels, status.noise / kernels.quantum)
+        background = Background(self.grid, kernels, status.noise / kernels.quantum)
         new = background.doubts & ~status.doubts
         status.doubts = status.doubts & ~Status.NO_RIP | background.doubts
         if new & Status.INVERTED:
             kernels.inverted = True
             self._noise.restart()
         elif not (new & Status.WIDE_RIP and background.rip and self._widen(background.rip.gate_ms)):
-            self._background, self._colour = background, Calmest()
+            grid, known = self.grid, self._known
+            if known and known.cells == (grid.start, grid.cell, grid.cells):
+                background.resume(known)
+                status.doubts |= background.doubts
+            self._background = self._learned = background
+            self._colour = Calmest()
             self._slices.begin(self._column, retention_s)
             self._show_rip(background)
 
@@ -201,8 +215,8 @@ class Extractor:
 
     def _show_rip(self, background: Background) -> None:
         rip, status = background.rip, self.status
-        status.rip_irm = self._grid.irm(rip.position) if rip else 0.0
-        status.rip_height = rip.height * rip.gain * self._kernels.quantum if rip else 0.0
+        status.rip_irm = self.grid.irm(rip.position) if rip else 0.0
+        status.rip_height = rip.height * rip.scale * self._kernels.quantum if rip else 0.0
 
     def _pool(self, background: Background, retention_s: float) -> None:
         self._kernels.accumulate()
@@ -225,42 +239,36 @@ class Extractor:
             self._end_chains()
 
     def _smooth(self, background: Background) -> None:
-        kernels, slices = self._kernels, self._slices
+        """Measure the noise of the curvature too, as a multiple of the roughness."""
+        kernels, slices, noise, colour = self._kernels, self._slices, self._noise, self._colour
         self._show_rip(background)
         self._tell("background", background)
         kernels.smooth()
-        slices.close(background.gain, background.ridge_error())
-        rough = self._noise.roughness * kernels.unit / kernels.quantum
-        share = rough * sqrt(slices.share**2 + background.uncertainty(1.0) ** 2)
-        guess = share * (self._colour.value or 1.0)
-        self._colour.add(scatter(kernels, kernels.curvature, self._grid.cells, guess) / share)
-        slices.set_jitter(
-            max(self._colour.value * rough, 0.1 * self.status.noise / kernels.quantum)
-        )
+        slices.close(background.scale)
+        roughness = noise.roughness * kernels.unit / kernels.quantum
+        self._share = sqrt(slices.share**2 + background.noise_share() ** 2)
+        guess = roughness * self._share * (colour.value or 1.0) / noise.unclipped
+        measured = scatter(kernels, kernels.curvature, self.grid.cells, guess)
+        colour.add(noise.unclipped * measured / (roughness * self._share))
+        slices.set_jitter(max(colour.value * roughness, 0.1 * self.status.noise / kernels.quantum))
         self._tell("stage", "background")
 
     def _scan(self, background: Background) -> None:
         slices, chains, scanner, status = self._slices, self._chains, self._scanner, self.status
-        sigma = sqrt(slices.noise**2.0 + background.uncertainty(slices.jitter) ** 2)
-        threshold = round(self.settings.scan_threshold * sigma)
-        models = scanner.scan(threshold, background, True)
+        threshold = round(self.settings.scan_threshold * slices.jitter * self._share)
+        leftover = Leftover(background, slices.scale / UNDIMMED, slices.noise)
+        models = scanner.scan(threshold, background.rip, leftover)
         self._tell("models", models)
         self._tell("stage", "scan")
 
-        chains.extend(models, threshold, scanner, background)
-        watched = background.watch()
-        background.learn(slices.noise, chains.eluting(), scanner.hollows)
-        if watched:
-            chains.watch(watched == 1)
-        if background.absorb():
-            chains.absorb(self._kernels.stayed, background.full)
+        chains.extend(models, scanner, background, leftover)
+        background.learn(slices.noise, chains.ridges(), chains.eluting(), scanner.hollows)
         chains.dropped += scanner.surplus
         status.open_chains, status.dropped_chains = len(chains.open), chains.dropped
-        if scanner.hollows or chains.dropped:
-            strong = _STRONG * self._grid.gain * status.noise / self._kernels.quantum
-            status.doubts |= Status.EARLY_PEAK * (
-                scanner.deepest > strong and slices.newest < _YOUNG
-            )
+        if scanner.deepest or chains.dropped:
+            strong = _STRONG * self.grid.response * status.noise / self._kernels.quantum
+            early = slices.newest < slices.length and not background.is_known
+            status.doubts |= Status.EARLY_PEAK * (early and 3 * scanner.deepest > strong)
             dropped = max(chains.strongest_dropped, scanner.strongest_surplus)
             status.doubts |= Status.DROPPED_PEAK * (dropped > strong)
         self._budget -= _SLICE_COST + _MODEL_COST * len(models) + _CHAIN_COST * len(chains.open)

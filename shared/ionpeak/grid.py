@@ -14,7 +14,7 @@ MAX_PROBES = 240  # what the kernels' `rows` hold
 _MIN_CELLS = const(24)
 _CELLS_PER_FWHM = const(3.6)
 _WINDOW_FWHM = const(0.9)  # half the scan window
-_PROBE_FWHM = const(0.42)  # an amplifier that resolves peaks correlates no noise this far
+_PROBE_FWHM = const(0.5)  # an amplifier that resolves peaks correlates no noise this far
 _FLANK_FWHM = const(1.9)  # where a peak has sunk into what it stands on
 
 
@@ -68,7 +68,7 @@ class Grid:
         # Weights that give -theta_2 of a quadratic fitted to 2 * half + 1 cells, up to a factor.
         self.half = half = min(max(int(_WINDOW_FWHM * self.fwhm + 0.5), 2), 6)
         self.weights = [half * (half + 1) - 3 * j * j for j in range(half + 1)]
-        self.shift = (3, 5, 6, 7, 8)[half - 2]  # the sum is divided by 2 ** shift
+        self.bits = (3, 5, 6, 7, 8)[half - 2]  # the sum is divided by 2 ** bits
         # A peak's area is summed over 2 * body + 1 cells, above two cells on each flank.
         self.body = half + 1
         self.flank = max(int(_FLANK_FWHM * self.fwhm + 0.5), half + 3)
@@ -78,9 +78,9 @@ class Grid:
             instrument.drift_start_ms + step_ms * (self.start + (self.cell - 1) / 2)
         )
         self.zero = self.position(0.0)  # where drift time begins
-        self.gain = self.curvature(self.fwhm / FWHM_PER_SIGMA)  # for a usual peak of height 1
+        self.response = self.curvature(self.fwhm / FWHM_PER_SIGMA)  # for a usual peak of height 1
         self.reach = 64 * int(half + self.fwhm + 1)
-        self.curvatures, self.areas = self._responses()
+        self.curvatures, self.areas = self._tables()
 
     def irm(self, position: float) -> float:
         return self._irm_start + self.irm_step * position
@@ -114,20 +114,20 @@ class Grid:
         total = 0.0
         for j in range(-self.half, self.half + 1):
             total += self.weights[abs(j)] * self.profile(sigma, distance + j)
-        return total / (1 << self.shift)
+        return total / (1 << self.bits)
 
-    def _responses(self) -> "tuple[array[int], array[int]]":
+    def _tables(self) -> "tuple[array[int], array[int]]":
         """What a peak of curvature 1024 adds to curvature and area, by eighths of a cell.
 
         The peak is at the tables' middle. They hold `reach` 64ths of a cell, and one cell more.
         """
         sigma, half, body = self.fwhm / FWHM_PER_SIGMA, self.half, self.body
-        steps, height = self.reach // 8 + 9, 1024 / self.gain
+        steps, height = self.reach // 8 + 9, 1024 / self.response
         shape = [round(height * self.profile(sigma, k / 8)) for k in range(steps + 8 * body + 1)]
         curvatures, areas = array("h", bytes(4 * steps + 2)), array("h", bytes(4 * steps + 2))
         for k in range(steps + 1):
             values = [shape[abs(k + 8 * j)] for j in range(-body, body + 1)]
             areas[steps - k] = areas[steps + k] = sum(values)
             weighted = [self.weights[abs(j)] * values[body + j] for j in range(-half, half + 1)]
-            curvatures[steps - k] = curvatures[steps + k] = sum(weighted) >> self.shift
+            curvatures[steps - k] = curvatures[steps + k] = sum(weighted) >> self.bits
         return curvatures, areas

@@ -1,13 +1,12 @@
 """Which components of a chain are peaks, and their two-dimensional models."""
 
-from math import exp, sqrt
+from math import sqrt
 
-from .background import Background
 from .candidate import Candidate
 from .checks import const
 from .curve import Curve
 from .deconvolve import Component
-from .elution import Elution, fallen
+from .elution import Elution, fallen, rises
 from .grid import Grid
 from .kernels.base import zeros
 from .peak import Peak
@@ -15,37 +14,36 @@ from .settings import Settings
 from .slices import SLICES_PER_WIDTH, UNDIMMED
 from .widths import Widths
 
-# What a top must rise and fall by, in sigmas of a slice, besides what its ridge can leave:
-_NOISE = const(2.4)
-_BANDS = const(3.0)  # more in full dimming, when the charge lies in broad, uneven bands
-# and this share of the background's misfit just before. That is mostly other peaks' doing,
-_UNREST = const(0.35)
-_YOUNG_UNREST = const(2.2)  # but at first it is the background's,
-_YOUTH = const(25)  # for about so many slices.
+_NOISE = const(2.4)  # sigmas of a slice that a top must rise and fall by, besides its slack;
+_BANDS = const(3.0)  # so many more in full dimming, when the charge lies in broad, uneven bands
 _ON_RIP = const(0.93)  # peak widths from its usual place, within which the RIP may just have split
 _NEAR_RIP = const(1.07)  # and within which its fit takes much of a peak
-_SEEN = const(0.25)  # of a peak, the scan must have found; the rest may be bridged
-_CLEAR = const(1.5)  # times its doubt, from which it is not flagged
+_CLEAR = const(1.5)  # times its margin, from which it is not flagged
+_STRONG = const(6)  # noise sigmas from which a spot is listed, with a flag, whatever its shape
 _TEACHES = const(0.5)  # the trust in its measured widths from which they are learned
 _FALL = const(0.55)  # of its height, a peak has lost when it is over
 _RECENT = const(12)  # peaks that a new one is compared with
+_SH = 0.6
+_HS = 5
 
 
-def doubt(elution: Elution, component: Component, background: Background) -> int:
+def margin(elution: Elution, component: Component) -> int:
     """How far the chain can rise and fall at this top without a peak."""
-    top, front = component.top, component.front
-    before = elution.valley(max(front - 3 * SLICES_PER_WIDTH // 2, 0), front)
-    unrest = _UNREST + _YOUNG_UNREST * exp(-(elution.first + top) / _YOUTH)
-    dark = UNDIMMED - min(elution.dimmings[front : component.rear + 1])
-    sigmas = _NOISE + unrest * elution.unrests[before] / 4 + _BANDS * dark / UNDIMMED
-    position, ridge = elution.origin + elution.offsets[top], elution.ridge + elution.absorbed
-    ridge = background.doubt(position, ridge, elution.errors[top])
-    return ridge + round(sigmas * elution.noises[top])
+    top = component.top
+    dark = UNDIMMED - min(elution.dimmings[component.front : component.rear + 1])
+    return elution.slacks[top] + round((_NOISE + _BANDS * dark / UNDIMMED) * elution.noises[top])
 
 
-def is_on_ridge(elution: Elution, component: Component) -> bool:
-    """What lasts long and is of a ridge's size is a change of that ridge, not a missed peak."""
-    return component.curve.height < 3 * elution.ridge
+def is_wrinkle(elution: Elution, component: Component, height: int) -> bool:
+    """No peak has quite the model's tail, and what is left of that is no second one."""
+    return height < _SH * (elution.total[component.top] - height)
+
+
+def was_hidden(elution: Elution, top: int) -> bool:
+    """It came into view at its full height, as a tail does from behind a neighbour."""
+    ys = elution.curvatures
+    high = elution.fresh and 2 * ys[0] > ys[top] + 6 * elution.noises[0]
+    return high and not rises(elution, 0, top)
 
 
 def is_late(elution: Elution, component: Component) -> bool:
@@ -70,9 +68,9 @@ def is_cut(elution: Elution, component: Component) -> bool:
 def is_spike(elution: Elution, top: int) -> bool:
     """Smoothing spreads one bad spectrum over three slices; a peak reaches further."""
     ys = elution.curvatures
-    before, behind = ys[top - 2] if top > 1 else 0, ys[top + 2] if top + 2 < elution.count else 0
-    base = min(before, behind, ys[0] if top > 2 else 0)
-    return 12 * (max(before, behind) - base + elution.noises[top]) < ys[top] - base
+    near = [ys[i] if 0 <= i < elution.count else 0 for i in (top - 2, top + 2, top - 4, top + 4)]
+    base = min(near)
+    return 12 * (max(near[:2]) - base + elution.noises[top]) < ys[top] - base
 
 
 def correlation(elution: Elution, component: Component, reach_ms: float) -> float:
@@ -124,12 +122,12 @@ class Judge:
         if candidate.reason:
             return None
         sharp = Curve(1.0, candidate.retention_s, unblurred(elution, component), curve.skew)
-        fwhm_s = sharp.fwhm()
-        candidate.reason = (
-            "" if component.saturated else self._is_shaped(elution, candidate, fwhm_s)
-        )
-        if candidate.reason:
-            return None
+        odd = "" if component.saturated else self._is_shaped(elution, candidate, sharp.fwhm())
+        if odd:
+            if candidate.height < _STRONG * noise or candidate.unproven:
+                candidate.reason = odd
+                return None
+            candidate.flags |= Peak.MISSHAPEN
 
         area = candidate.quantum * curve.height / (1000 * curve.shape().density(curve.mode))
         position, trust = candidate.position, candidate.trust
@@ -152,7 +150,9 @@ class Judge:
         height = elution.curvatures[top] - component.floor
         if not component.saturated:
             height = round(component.curve.height)
-        if height < component.doubt or candidate.seen < _SEEN or candidate.from_rip < _ON_RIP:
+        if height < component.margin or candidate.from_rip < _ON_RIP:
+            return "background"
+        if is_wrinkle(elution, component, height):
             return "background"
         if is_late(elution, component):
             return "late"
@@ -160,16 +160,23 @@ class Judge:
             candidate.flags |= Peak.TRUNCATED
         elif is_spike(elution, top):
             return "spike"
+        unproven = was_hidden(elution, top)
         if can_show_fall(elution, component):
-            fall = fallen(elution, top) * elution.curvatures[top] >> 6
+            ys = elution.curvatures
+            fall = fallen(elution, top) * ys[top] >> 6
             if component.followed:  # the next peak hides the rest of its fall
                 fall = max(fall, height // 2)
             elif fall < _FALL * height:
-                return "background" if is_on_ridge(elution, component) else "step"
+                ended = elution.final and not elution.cut_off
+                if not ended and ys[top] - min(ys[top : elution.count]) < _FALL * height:
+                    return "step"
+                # It fell only along with the RIP, or went out of view behind a neighbour.
+                unproven, fall = True, height
             height = min(height, fall)
-        if height < component.doubt:
+        if height < component.margin * (_HS if unproven else 1):
             return "background"
-        if height < _CLEAR * component.doubt or candidate.from_rip < _NEAR_RIP:
+        candidate.unproven = unproven
+        if unproven or height < _CLEAR * component.margin or candidate.from_rip < _NEAR_RIP:
             candidate.flags |= Peak.DOUBTFUL
         return ""
 
@@ -184,9 +191,7 @@ class Judge:
         learned_s, preset_s = column.fwhm_s(retention_s), settings.retention_fwhm_s(retention_s)
         if fwhm_s < settings.min_width * min(learned_s, preset_s):
             return "" if candidate.flags & Peak.TRUNCATED else "narrow"
-        if fwhm_s < settings.max_width * max(learned_s, preset_s):
-            return ""
-        return "background" if is_on_ridge(elution, candidate.component) else "wide"
+        return "" if fwhm_s < settings.max_width * max(learned_s, preset_s) else "wide"
 
     def _is_repeat(self, peak: Peak, expected_s: float) -> bool:
         """A chain that breaks at a peak's top would give that peak twice."""

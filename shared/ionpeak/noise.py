@@ -19,6 +19,8 @@ _MEMORY = const(16)  # measurements
 _JUMP = const(1.4)  # in the roughness: more than chance gives in one measurement
 _RECOVERY = const(1.0005)  # for each measurement, how far the calmest may rise again
 _DYNAMIC_RANGE = const(20000)  # noise-free data get a sigma this far below their largest signal
+# Noise that is cut off at its middle keeps 0.58 of its sigma, and leaves a quarter of the cells flat.
+_HALF_CLIPPED = const(3)
 _WIDE = const(4)  # sigmas around the baseline, beyond which nothing is noise
 
 
@@ -55,6 +57,7 @@ class Noise:
     """`baseline`, `roughness` and `sigma`, the noise of one sample, are in the kernels' `unit`.
 
     `anomaly` is the share of the spectrum that lies far below the baseline, where no ion puts it.
+    A peak lifts the signal off a floor at which it is clipped, so it has `unclipped` times the noise.
     """
 
     def __init__(self, grid: Grid, kernels: Kernels) -> None:
@@ -65,7 +68,7 @@ class Noise:
     def restart(self) -> None:
         self.baseline = self.sigma = self.roughness = self.anomaly = self._least = 0.0
         self._multiple = Calmest()
-        self._estimates = 0
+        self._estimates = self._rounds = 0
 
     def update(self) -> None:
         """Estimate all from the loaded spectrum alone, which must not be flat."""
@@ -82,38 +85,51 @@ class Noise:
         steady = self.roughness < _JUMP * rough and rough < _JUMP * self.roughness
         self._estimates = min(self._estimates + 1, _MEMORY) if steady else 1
         self.roughness += (rough - self.roughness) / self._estimates
-        self._multiple.add(self._probe(1, False, self.sigma) / self.roughness)
+        self._multiple.add(self.unclipped * self._probe(1, False, self.sigma) / self.roughness)
         self.sigma = max(self._multiple.value * self.roughness, self._least)
+        self._rounds += 1
+        if self._estimates < 3 or not self._rounds % 4:
+            self.level()
 
     def level(self) -> None:
-        """Move the baseline to the middle of the loaded spectrum's values around it.
-
-        If those are few, it starts from the densest quarter: a spectrum's ends need not be noise.
-        """
+        """Move the baseline to the middle of the loaded spectrum's values around it."""
         cells = self._kernels.cells
         values = [cells[i] for i in range(0, len(cells), len(cells) // 100 + 1)]
-        span, reach = len(values) // 4, self.sigma
-        near = self._near(values, reach)
-        if 2 * len(near) <= span or not self._estimates:
-            values.sort()
-            start = min(range(len(values) - span), key=lambda i: values[i + span] - values[i])
-            self.baseline = values[start + span // 2]
-            near = self._near(values, reach)
-        self.baseline = sum(near) / len(near)
-        low = self.baseline - _WIDE * reach
+        values.sort()
+        near = self._near(values)
+        if 8 * len(near) <= len(values) or not self._estimates:
+            self._find_baseline(values)
+            near = self._near(values)
+        self.baseline = sum(near) / len(near) if near else self.baseline
+        low = self.baseline - _WIDE * self.sigma
         self.anomaly = len([value for value in values if value < low]) / len(values)
+        self.unclipped = 1 + _HALF_CLIPPED * (values.count(values[0]) - 1) / len(values)
+
+    def _near(self, values: "list[float]") -> "list[float]":
+        low, high = self.baseline - self.sigma, self.baseline + self.sigma
+        return [value for value in values if low <= value <= high]
+
+    def _find_baseline(self, values: "list[float]") -> None:
+        """It is the lowest level at which a fifth of the sorted `values` lie, as ions only add.
+
+        A spectrum's ends need not be noise, and a GC-IMS has a higher level before its RIP. If
+        peaks cover it all, a baseline that is known stays.
+        """
+        span = len(values) // 5
+        widths = [values[i + span] - values[i] for i in range(len(values) - span)]
+        most, start = max(min(widths), self.sigma), 0
+        while widths[start] > most:
+            start += 1
+        if most == self.sigma or not self._estimates or values[start] < self.baseline:
+            self.baseline = values[start + span // 2]
 
     def denoised(self, excess: float) -> float:
         """The paper's S+: a smoothed value above the baseline, less its share of noise."""
         share = excess / (_WIDE * self.sigma)
         return excess if share > 1 else excess * share * share * (3 - 2 * share) * (share > 0)
 
-    def _near(self, values: "list[float]", reach: float) -> "list[float]":
-        low, high = self.baseline - reach, self.baseline + reach
-        return [value for value in values if low <= value <= high]
-
     def _probe(self, wide: int, alone: bool, sigma: float) -> float:
         """The sigma of independent samples that scatter as these do."""
-        kernels, gain = self._kernels, (6 if alone else 12) ** 0.5
-        found = scatter(kernels, kernels.rows, kernels.probe(wide, alone), gain * sigma) / gain
+        kernels, norm = self._kernels, (6 if alone else 12) ** 0.5
+        found = scatter(kernels, kernels.rows, kernels.probe(wide, alone), norm * sigma) / norm
         return max(found, self._least / 8)

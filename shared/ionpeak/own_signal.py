@@ -30,7 +30,7 @@ _SLOWEST = const(0.7)  # a ridge dims with this power of the RIP's dimming, or a
 class OwnSignal:
     """After `find`, `tops` are the clear peaks and `top` is the RIP, of which it may not be `sure`.
 
-    After `remove`, `rip` is its fit, and the blank or model was subtracted times `gain`, with drift
+    After `remove`, `rip` is its fit, and the blank or model was subtracted times `scale`, with drift
     times longer by the fraction `shift`. `tailing` is None if a blank holds it.
     """
 
@@ -45,8 +45,8 @@ class OwnSignal:
     def look(self, sigma: float) -> None:
         """List the `tops` of the closed spectrum, whose noise is `sigma`."""
         grid, quiet, least = self._grid, first_quiet(self._grid), MIN_RIP * sigma
-        self._bends = self._kernels.maxima(quiet, grid.cells - 2, round(sigma * grid.gain))
-        bends = [i for i in self._bends if self._kernels.curvature[i] > least * grid.gain / 4]
+        self._bends = self._kernels.maxima(quiet, grid.cells - 2, round(sigma * grid.response))
+        bends = [i for i in self._bends if self._kernels.curvature[i] > least * grid.response / 4]
         self.tops = find_tops(self._kernels.level, grid.zero, quiet, least, bends)
 
     def find(self, guessed: bool, clean: bool = False) -> None:
@@ -93,7 +93,7 @@ class OwnSignal:
         """Take it from the kernels' `level` and `curvature`, after `find`."""
         grid, kernels = self._grid, self._kernels
         self.rip: Rip | None = None
-        self.gain = self.shift = 0.0
+        self.scale = self.shift = 0.0
         if self.blank:
             kernels.background[:], kernels.ridges[:] = self.blank
         else:
@@ -103,7 +103,7 @@ class OwnSignal:
         if self.top:
             self._subtract(grid.zero + self.blank_rip if self.blank else self._draw_model())
         elif self.blank and grid.instrument.no_rip:  # else the ridges are gone with the RIP
-            self.gain = 1.0
+            self.scale = 1.0
             kernels.subtract(0, grid.cells, 0.0, (1.0,))
 
     def _draw_model(self) -> float:
@@ -124,11 +124,11 @@ class OwnSignal:
         rip.shift = (self.position - grid.zero) / (rip.position - grid.zero) - 1
         rip.position = self.position
         rip.fit(1.0)
-        self.position, self.gain, self.shift = rip.position, rip.gain, rip.shift
+        self.position, self.scale, self.shift = rip.position, rip.scale, rip.shift
         kernels.subtract(rip.first, rip.end, rip.fitted_shift, rip.taps)
         for first, end in (0, rip.first), (rip.end, grid.cells):
             if first < end:
-                kernels.subtract(first, end, rip.shift, (rip.gain,))
+                kernels.subtract(first, end, rip.shift, (rip.scale,))
         if self.blank and rip.end < grid.cells and abs(rip.position - home) > 0.25:
             self._place_ridges(rip.end, (-0.5 if rip.shift > 0 else 0.5) / (rip.end - grid.zero))
 
@@ -141,9 +141,9 @@ class OwnSignal:
         for _ in range(3):
             least = sum(map(abs, kernels.curvature[first:]))
             for move in step, -step:
-                kernels.subtract(first, end, self.shift, (-self.gain,))
+                kernels.subtract(first, end, self.shift, (-self.scale,))
                 self.shift += move
-                kernels.subtract(first, end, self.shift, (self.gain,))
+                kernels.subtract(first, end, self.shift, (self.scale,))
                 if move == step and sum(map(abs, kernels.curvature[first:])) < least:
                     break
             else:
@@ -151,21 +151,21 @@ class OwnSignal:
 
     def leftover(self, cell: int) -> float:
         """The curvature that may be left of it at a cell."""
-        gain, rip, time = self.gain, self.rip, cell - self._grid.zero
+        scale, rip, time = self.scale, self.rip, cell - self._grid.zero
         i = min(max(cell - round(time * self.shift), 2), self._grid.cells)
         ridge = max(map(abs, self._kernels.ridges[i - 2 : i + 3]))
-        error = _RIDGE_ERROR * gain
+        error = _RIDGE_ERROR * scale
         if not rip:
             return error * ridge
         if self.tailing:  # no model fits the RIP's front, so a peak there must show by itself
             shows = cell > rip.position or any(abs(i - cell) < 2 for i in self._bends)
-            ridge += self.tailing.value(cell) * self._grid.gain * (ridge > 0)  # nor its onset
+            ridge += self.tailing.value(cell) * self._grid.response * (ridge > 0)  # nor its onset
             return error * ridge / 2 if shows else rip.curvature
-        error += max(gain**_SLOWEST - gain, 0.0)
+        error += max(scale**_SLOWEST - scale, 0.0)
         if cell < rip.end + self._grid.flank:  # a ridge here may go with the RIP or with the rest
-            error += 2 * _RIDGE_ERROR * gain * abs(rip.shift - self.shift) * time
+            error += 2 * _RIDGE_ERROR * scale * abs(rip.shift - self.shift) * time
         if rip.first <= cell < rip.end:  # here the ridge is mostly the RIP, which is fitted
-            change = 0.1 * abs(1 - gain) + 0.04 * abs(rip.position - rip.home)
+            change = 0.1 * abs(1 - scale) + 0.04 * abs(rip.position - rip.home)
             share = min(_STILL_ERROR + change, _FITTED_ERROR) + abs(rip.shift) / 2  # it widens too
-            return min(error * ridge, share * max(sqrt(gain), 0.5) * rip.curvature)
+            return min(error * ridge, share * max(sqrt(scale), 0.5) * rip.curvature)
         return error * ridge

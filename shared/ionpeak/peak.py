@@ -26,6 +26,8 @@ class Peak:
     DOUBTFUL = 16  # barely more than the background can be wrong there, or very near the RIP
     MAYBE_RIP = 32  # of a single spectrum: it was taken for the RIP, but may be a compound
 
+    MISSHAPEN = 64  # far shorter or longer than the column's peaks, or unlike the model
+
     def __init__(
         self,
         volume: float,

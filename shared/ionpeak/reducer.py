@@ -85,7 +85,7 @@ class Reducer:
         self._widths = Widths(grid)
         # What the scan window makes of cells with independent noise of 1.
         squares = 2 * sum(w * w for w in grid.weights) - grid.weights[0] ** 2
-        self._window_noise = sqrt(squares) / (1 << grid.shift)
+        self._window_noise = sqrt(squares) / (1 << grid.bits)
         self.use_blank(blank)
 
     def restart(self) -> None:
@@ -132,14 +132,14 @@ class Reducer:
         first = own.after_pickup(self.settings.noise_margin * status.noise / quantum)
         own.remove(status.noise / quantum)
         self._show_rip()
-        gain = own.gain if own.blank else float(bool(own.top))
-        status.doubts |= self.STALE_BLANK * (gain > _BRIGHTEST)
-        flags = Peak.DEPLETED if (own.blank or self.instrument.rip_irm) and gain < DRAINED else 0
+        scale = own.scale if own.blank else float(bool(own.top))
+        status.doubts |= self.STALE_BLANK * (scale > _BRIGHTEST)
+        flags = Peak.DEPLETED if (own.blank or self.instrument.rip_irm) and scale < DRAINED else 0
         self._tell("background")
 
-        jitter = self._jitter(sqrt(status.noise**2 + (gain * self._blank_noise) ** 2) / quantum)
+        jitter = self._jitter(sqrt(status.noise**2 + (scale * self._blank_noise) ** 2) / quantum)
         threshold = self.settings.min_significance * jitter
-        models = self._scanner.scan(round(_BROAD * threshold), own, False)  # type: ignore[arg-type]
+        models = self._scanner.scan(round(_BROAD * threshold), own.rip)
         status.dropped_chains = self._scanner.surplus
         status.doubts |= Status.DROPPED_PEAK * (status.dropped_chains > 0)
         peaks = [self.rip] if self.rip else []

@@ -23,10 +23,9 @@ _WINDOW = const(2.6)  # peak widths that are fitted on each side
 _NEAREST = const(0.85)  # peak widths; closer than this, a peak cannot be told from a shift
 _FARTHEST = const(2.3)
 _LEAST_FLANK = const(0.025)  # of the RIP: its own changes of shape look like peaks up to this
-_UNEVEN = const(0.02)  # of the RIP: what its fit leaves on its flanks even in calm slices
 _SOUGHT = const(0.1)  # the taps leave more of such a peak's square than this
 _MAX_SHIFT = const(0.1)
-_MAX_GAIN = const(4.0)
+_MAX_SCALE = const(4.0)
 
 
 def first_quiet(grid: Grid) -> int:
@@ -75,7 +74,7 @@ def judge_width(grid: Grid, top: Top) -> "tuple[float, int]":
 class Rip:
     """A RIP at cell `top` of the background.
 
-    After `fit`, the slice holds the background times `gain`, with drift times longer by the
+    After `fit`, the slice holds the background times `scale`, with drift times longer by the
     fraction `shift`. From cell `first` to before `end` it is as `taps` make it of the background
     that is shifted by `fitted_shift`.
     """
@@ -90,11 +89,10 @@ class Rip:
         self.curvature = middle
         self.gate_ms = grid.instrument.gate_ms  # as its width shows it
         self.first = self.end = top
-        self.unevenness = 0
         self.height = kernels.background[top] * (1 + offset * offset / (3 * grid.fwhm))
-        self.gain, self.shift = 1.0, 0.0
+        self.scale, self.shift = 1.0, 0.0
         self._halvings = 0
-        while middle > 2048 << self._halvings:  # leaves room for a gain of 4
+        while middle > 2048 << self._halvings:  # leaves room for a scale of 4
             self._halvings += 1
         self._scaled = middle / (1 << self._halvings)
         self.fwhm = fwhm = FWHM_PER_SIGMA * grid.sigma(top)  # of a peak here
@@ -104,10 +102,9 @@ class Rip:
         self._flank = 0  # half cells from the RIP to the peak on its flank, if there is one
 
     def fit(self, full: float) -> None:
-        """Measure the closed slice. `full` is the gain of the undimmed RIP."""
+        """Measure the closed slice. `full` is the scale of the undimmed RIP."""
         grid = self._grid
         arm = self.home - grid.zero
-        self.unevenness = round(_UNEVEN * full * self.curvature)
         for _ in range(3):
             centre = round(self.position)
             self.first = first = max(centre - self._reach, 0)
@@ -115,17 +112,22 @@ class Rip:
             self.fitted_shift = self.shift
             self._kernels.window(first, self.end - first, self.shift, self._halvings)
             self.taps = before, middle, after = self._solve(_LEAST_FLANK * full * self._scaled)
-            gain = before + middle + after
-            self.gain = gain = 0.0 if gain < 0 else gain if gain < _MAX_GAIN else _MAX_GAIN
+            scale = before + middle + after
+            self.scale = scale = 0.0 if scale < 0 else scale if scale < _MAX_SCALE else _MAX_SCALE
             # A depleted RIP has no position of its own. Three taps overstate a shift by a third.
-            step = 0.7 * (before - after) * gain / (gain * gain + 0.02 * full * full)
+            step = 0.7 * (before - after) * scale / (scale * scale + 0.02 * full * full)
             step = -1.0 if step < -1 else step if step < 1 else 1.0
             if -_MAX_SHIFT < self.shift + step / arm < _MAX_SHIFT:
                 self.shift += step / arm
             self.position = self.home + arm * self.shift
             if -0.3 < step < 0.3:
                 break
+        self._place, self._covered = round(64 * self.position), round(56 * self.nearest)
         self.core = round(self.position - self.nearest), round(self.position + self.nearest)
+
+    def covers(self, position: int) -> bool:
+        """Whether it has moved onto a position in 64ths of a cell: what rose there was its front."""
+        return -self._covered < position - self._place < self._covered
 
     def _solve(self, least: float) -> "tuple[float, float, float]":
         """The taps, with the best flank peak if that has a curvature above `least`."""

@@ -28,29 +28,17 @@ def darkest(elution: Elution, first: int, last: int) -> int:
 def caves_in(elution: Elution, front: int, rear: int) -> bool:
     """Whether two summits are lobes of one ion.
 
-    Both lie where the RIP is lower than just before, it sinks further between them without coming
-    back, and that accounts for the hollow.
+    The RIP has begun to sink at the first, is lower between them than at either, and that accounts
+    for the hollow. The first lobe of one ion is not far lower than the second.
     """
     ys, ds, hollow = elution.curvatures, elution.dimmings, elution.valley(front, rear)
     least = dimmed(ys[front], ds[front], ds[hollow])
     return (
         8 * max(ds[front], ds[rear]) < 7 * max(ds[max(front - SLICES_PER_WIDTH, 0) : front + 1])
-        and 16 * ds[hollow] < 15 * ds[front]
-        and 8 * max(ds[front : darkest(elution, front, rear) + 1]) < 9 * ds[front]
+        and 16 * ds[hollow] < 15 * min(ds[front], ds[rear])
         and 3 * (ys[hollow] + 4 * elution.noises[hollow]) > 2 * least
+        and 4 * ys[front] > ys[rear]
     )
-
-
-def plateau_before(elution: Elution, front: int) -> int:
-    """The top of a peak that a saturated ion followed before it could fall; else -1.
-
-    It has levelled off by the time that the RIP begins to go down, at a third of the first lobe.
-    """
-    ys, ds, start = elution.curvatures, elution.dimmings, front
-    while start and ds[start - 1] > ds[start]:
-        start -= 1
-    top = start - SLICES_PER_WIDTH // 2
-    return top if top > 0 and ys[top] >= ys[start] > ys[front] // 3 else -1
 
 
 def flattens(elution: Elution, first: int, last: int) -> bool:

@@ -5,10 +5,10 @@ straight line under the peak, finds a shoulder that has no vertex of its own, an
 that could leave a false one. Positions are in 64ths of a cell, and all else in the kernels' quanta.
 """
 
-from .background import Background
 from .checks import const
 from .grid import Grid
 from .kernels.base import Kernels
+from .leftover import Leftover
 from .rip import Rip, first_quiet
 from .settings import Settings
 
@@ -17,17 +17,22 @@ if TYPE_CHECKING:
     from array import array
 
 FASTEST = 2 / 3  # of the RIP's drift time: no ion is faster
+_CROSSTALK = const(24)  # a neighbour's area over the curvature that its misfit can add
+_BX = 4
+_SX = 4
+_HX = 8
 
 
 class Model:
     """A peak in one slice: its mode, its curvature, and its area above what it stands on.
 
-    The area is 0 where it cannot be measured.
+    The area is 0 where it cannot be measured. So much of the curvature may be `crosstalk`, as
+    its neighbours are not shaped quite as the model is.
     """
 
     def __init__(self, cell: int) -> None:
         self.cell = cell
-        self.position = self.curvature = self.area = 0
+        self.position = self.curvature = self.area = self.crosstalk = 0
 
     def place(self, i: int, left: int, top: int, right: int) -> None:
         """Put it at the vertex of the parabola through the curvatures around cell `i`."""
@@ -47,18 +52,9 @@ def is_ripple(curvature: float, flank: float) -> bool:
     return 10 * curvature < flank
 
 
-def is_hollow(depth: float, rims: float, ridge: float) -> bool:
-    """Whether the background holds a peak that is gone.
-
-    That needs a ridge to lose, and is about as deep as both its rims together are high. The trough
-    beside or between true peaks is half as deep.
-    """
-    return 3 * depth > 2 * rims and 2 * ridge > depth
-
-
 class Scanner:
-    """Of the last scan, `hollows` are the spans of cells with one, and `deepest` is the highest
-    ridge that is fading away in them.
+    """Of the last scan, `hollows` are the spans of cells in which the background holds a peak that
+    is gone, and `deepest` is the depth of the deepest.
 
     `surplus` counts its maxima beyond `max_chains`, of which `strongest_surplus` is the highest.
     """
@@ -69,34 +65,28 @@ class Scanner:
         self._capacity = settings.max_chains
         self._given = max(round(grid.position(settings.min_irm)), 1) if settings.min_irm else 0
         self._quiet, self._zero = first_quiet(grid), round(grid.zero)
-        self._gain = round(281 * grid.gain)  # 1.1 times it, in 256ths
+        self._response = round(281 * grid.response)  # 1.1 times it, in 256ths
         self.hollows: list[tuple[int, int]] = []
         self.deepest = self.surplus = self.strongest_surplus = 0
 
-    def scan(self, threshold: int, background: Background, learned: bool) -> "list[Model]":
+    def scan(
+        self, threshold: int, rip: "Rip | None", leftover: "Leftover | None" = None
+    ) -> "list[Model]":
         """The models with a curvature above `threshold`, left to right.
 
-        Only a background that is `learned` from the run can hold peaks, and so have hollows.
+        `leftover` is that of a background that is learned from the run, and so can have hollows.
         """
         c, level, grid = self._kernels.curvature, self._kernels.level, self._grid
-        flank, last, half = grid.flank, grid.cells - 1, grid.half + 1
-        cells = self._maxima(threshold, background.rip)
+        hollows = self._fill_hollows(2 * threshold, rip, leftover) if leftover else []
+        cells = self._maxima(threshold, rip)
         # Where a RIP that is only modelled leaves a misfit, which is no floor for peaks before it.
-        self._misfit = background.rip.core[0] - flank if background.rip and not learned else -flank
-        self.hollows.clear()
-        self.deepest = start = 0
+        self._misfit = rip.core[0] - grid.flank if rip and not leftover else -grid.flank
         models: list[Model] = []
+        start = 0
         for i in cells:
-            top, beside = c[i], c[i - half if i > half else 0]
-            if i + half <= last and c[i + half] < beside:
-                beside = c[i + half]
-            if learned and 3 * beside < -2 * top and self._borders_hollow(i, cells, background):
-                continue
-            low = level[i - flank if i > flank else 0]
-            if i + flank <= last and level[i + flank] < low:
-                low = level[i + flank]
+            top, low = c[i], self._lower_flank(i)
             if not (is_rim(top, level[i], low) or is_ripple(top, low)):
-                if models and 2 * (i - models[-1].cell) > 3 * flank:
+                if models and 2 * (i - models[-1].cell) > 3 * grid.flank:
                     self._measure(models, start, threshold)
                     start = len(models)
                 model = Model(i)
@@ -104,16 +94,50 @@ class Scanner:
                 models.append(model)
         if models:
             self._measure(models, start, threshold)
+        self.hollows.clear()
+        self.deepest = 0
+        for hollow in hollows:
+            self.deepest, lone = max(self.deepest, hollow.curvature), True
+            for model in models:
+                model.crosstalk += _HX * _effect(grid.areas, hollow, model.cell) // _CROSSTALK
+                if abs(model.cell - hollow.cell) < 2 * grid.flank:
+                    lone = lone and 2 * model.curvature < hollow.curvature
+            if lone:  # else the background would take in the side of a peak
+                self.hollows.append(grid.span(hollow.cell))
         return models
 
-    def curvature_at(self, position: int, models: "list[Model]") -> int:
-        """The curvature where there is no maximum, with the neighbours' shapes subtracted."""
-        grid, i = self._grid, (position + 32) >> 6
-        value = round(self._kernels.curvature[i])
-        for model in models:
-            if -grid.reach < 64 * i - model.position < grid.reach:
-                value -= _effect(grid.curvatures, model, i)
-        return value
+    def at(self, position: int, models: "list[Model]") -> Model:
+        """What there is where there is no maximum, with the neighbours' shapes subtracted."""
+        grid, model = self._grid, Model((position + 32) >> 6)
+        model.curvature = round(self._kernels.curvature[model.cell])
+        for other in models:
+            if -grid.reach < position - other.position < grid.reach:
+                model.curvature -= _effect(grid.curvatures, other, model.cell)
+                model.crosstalk += _BX * _effect(grid.areas, other, model.cell) // _CROSSTALK
+        return model
+
+    def _fill_hollows(self, least: int, rip: "Rip | None", leftover: Leftover) -> "list[Model]":
+        """Peaks upside down, where a ridge has faded. Their rims would pass for peaks.
+
+        The troughs beside a true peak are curved alike, but their level is not below their flanks.
+        """
+        c, grid, hollows = self._kernels.curvature, self._grid, []
+        for i in self._kernels.maxima(1, grid.cells - 2, least, -1):
+            depth = round(self._lower_flank(i) - self._kernels.level[i]) * self._response >> 8
+            if depth > least and -c[i] < min(4 * depth, 2 * leftover.ridge(i)):
+                if not (rip and rip.core[0] <= i <= rip.core[1]):
+                    hollow = Model(i)
+                    hollow.place(i, -round(c[i - 1]), -round(c[i]), -round(c[i + 1]))
+                    hollow.curvature = min(depth, hollow.curvature)
+                    for k in range(*grid.span(i)):
+                        c[k] += _effect(grid.curvatures, hollow, k)
+                    hollows.append(hollow)
+        return hollows
+
+    def _lower_flank(self, i: int) -> float:
+        level, flank = self._kernels.level, self._grid.flank
+        low = level[i - flank if i > flank else 0]
+        return level[i + flank] if i + flank < len(level) and level[i + flank] < low else low
 
     def _maxima(self, threshold: int, rip: "Rip | None") -> "list[int]":
         """From `min_irm` or else from the FASTEST ions on, but not on the RIP."""
@@ -122,12 +146,7 @@ class Scanner:
         if rip and not self._given:
             first = max(first, self._zero + round(FASTEST * (low - self._zero)))
         found = kernels.maxima(first, self._grid.cells - 2, threshold)
-        cells = []
-        for i in found:
-            if not (rip and rip.first <= i <= rip.end):
-                cells.append(i)
-            elif not low < i < high and kernels.curvature[i] > rip.unevenness:
-                cells.append(i)
+        cells = [i for i in found if not low < i < high]
         self.surplus = len(cells) - self._capacity
         if self.surplus <= 0:
             self.surplus = self.strongest_surplus = 0
@@ -135,28 +154,6 @@ class Scanner:
         cells.sort(key=lambda i: kernels.curvature[i])
         self.strongest_surplus = round(kernels.curvature[cells[self.surplus - 1]])
         return sorted(cells[self.surplus :])
-
-    def _borders_hollow(self, rim: int, cells: "list[int]", background: Background) -> bool:
-        """Notes the hollow too, unless learning it would take in the side of a stronger peak."""
-        c, last = self._kernels.curvature, self._grid.cells - 1
-        for side in -1, 1:
-            i = rim + side
-            while 0 < i < last and c[i + side] < c[i]:
-                i += side
-            depth, j = -c[i], i
-            while 0 < j < last and c[j + side] > c[j]:
-                j += side
-            if 5 * depth < 4 * c[rim]:
-                continue
-            ridge = background.gain * self._kernels.ridges[background.cell(i)]
-            if is_hollow(depth, c[rim] + max(c[j], 0), ridge):
-                for k in cells:
-                    if c[k] > depth and abs(k - i) < 2 * self._grid.flank:
-                        return True
-                self.hollows.append(self._grid.span(i))
-                self.deepest = max(self.deepest, round(min(ridge, 4 * depth)))
-                return True
-        return False
 
     def _measure(self, models: "list[Model]", first: int, threshold: int) -> None:
         """Separate the models from `first` on, which touch, and measure their areas.
@@ -182,7 +179,9 @@ class Scanner:
                     self._separate(model, before, behind, floor)
                 elif body <= i < grid.cells - body:
                     area = round(sum(level[i - body : i + body + 1])) - (2 * body + 1) * floor
-                    area -= _effect(grid.areas, before, i) + _effect(grid.areas, behind, i)
+                    others = _effect(grid.areas, before, i) + _effect(grid.areas, behind, i)
+                    raised = max(model.curvature - round(self._kernels.curvature[i]), 0)
+                    model.crosstalk, area = others // _CROSSTALK + raised // _SX, area - others
                     model.area = area if area > model.curvature else model.curvature
 
     def _separate(
@@ -193,7 +192,7 @@ class Scanner:
             i = model.cell
         left, top, right = round(c[i - 1]), round(c[i]), round(c[i + 1])
         # Neighbours raise each other, but none can be higher than the signal is.
-        most = self._gain * (round(self._kernels.level[i]) - floor) >> 8
+        most = self._response * (round(self._kernels.level[i]) - floor) >> 8
         most = most if most > top else top
         for other in before, behind:
             if other and -self._grid.reach < 64 * i - other.position < self._grid.reach:

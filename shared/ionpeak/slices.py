@@ -1,34 +1,37 @@
 """Spectra pooled along retention time, and the noise of what is left of them.
 
 A slice lasts a fixed fraction of the expected peak width, so a peak spans the same few slices at
-any retention time and at any rate of spectra.
+any retention time and at any rate of spectra. Slices end at whole multiples of a few fixed lengths,
+so that neither a late start nor a slightly different width moves all the later ones.
 """
 
-from math import sqrt
+from math import log, sqrt
 
+from .checks import const
 from .column import Column
 from .kernels.base import MAX_POOLED, zeros
 
 SLICES_PER_WIDTH = 7
 SMOOTHED_VARIANCE = 0.375  # the share of the noise's variance that smoothing 1:2:1 leaves
-UNDIMMED = 4096  # a gain or dimming of 1
+UNDIMMED = 4096  # a scale or dimming of 1
 CLOCK = (1 << 29) - 1  # `times_ms` wrap around, so that they stay small integers
+_RUNG = const(1.26)  # between the lengths that a slice can have
 
 
 class Slices:
     """The slice in progress, and rings with the constants of the last `length` smoothed ones.
 
-    Smoothed slice number n, from 0 to `newest`, is at index n % length; `index`, `gain` and `noise`
+    Smoothed slice number n, from 0 to `newest`, is at index n % length; `index`, `scale` and `noise`
     are the newest one's. `jitter` is the sigma of one spectrum's curvature, and `noises` are those
-    of the smoothed slices, in the kernels' quanta. `errors` are the background's, in 256ths.
+    of the smoothed slices, in the kernels' quanta. The newest has that `share` of one spectrum's.
     """
 
     def __init__(self, length: int) -> None:
         self.length = length
         self.times_ms, self.noises = zeros("i", length), zeros("i", length)
-        self.gains, self.errors = zeros("h", length), zeros("h", length)
+        self.scales = zeros("h", length)
         self.newest = -1
-        self.count = self.index = self.gain = self.noise = 0
+        self.count = self.index = self.scale = self.noise = 0
 
     def begin(self, column: Column, retention_s: float) -> None:
         """Start behind the spectra that seeded the background, whose residual is zero."""
@@ -37,34 +40,33 @@ class Slices:
         self.count = 0
         self.jitter = 0.0
         self.newest_s = self._last_s = retention_s
-        # Of the two slices before: time, gain, and the inverse of the number of spectra.
+        # Of the two slices before: time, scale, and the inverse of the number of spectra.
         self._older = self._old = retention_s, UNDIMMED, 0.0
 
     def add(self, retention_s: float) -> bool:
         """Count a spectrum. True if the slice is long enough now."""
+        column, last_s = self.column, self._last_s
         if not self.count:
-            column = self.column
-            step_s = retention_s - self._last_s
-            column.step_s += (step_s - column.step_s) / (8 if column.step_s else 1)
+            column.step_s += (retention_s - last_s - column.step_s) / (8 if column.step_s else 1)
             self._first_s = retention_s
-            length_s = column.fwhm_s(retention_s) / SLICES_PER_WIDTH
-            self._end_s = retention_s + length_s - 1.5 * column.step_s
+            rung = round(log(column.fwhm_s(retention_s) / SLICES_PER_WIDTH) / log(_RUNG))
+            length_s = _RUNG**rung
+            self._end_s = (last_s // length_s + 1) * length_s
         self._last_s = retention_s
         self.count += 1
-        return retention_s > self._end_s or self.count == MAX_POOLED
+        return retention_s >= self._end_s or self.count == MAX_POOLED
 
-    def close(self, gain: float, error: float) -> None:
+    def close(self, scale: float) -> None:
         """Enter the smoothed slice into the rings."""
         (t0, g0, v0), (t1, g1, v1) = self._older, self._old
-        t2, g2, v2 = (self._first_s + self._last_s) / 2, round(UNDIMMED * gain), 1 / self.count
+        t2, g2, v2 = (self._first_s + self._last_s) / 2, round(UNDIMMED * scale), 1 / self.count
         self._older, self._old = self._old, (t2, g2, v2)
         self.count = 0
         self.newest += 1
         self.index = i = self.newest % self.length
         self.newest_s = t1 + (t0 - t1 + t2 - t1) / 4
         self.times_ms[i] = round(1000 * self.newest_s) & CLOCK
-        self.gains[i] = self.gain = (g0 + 2 * g1 + g2) // 4 + 1
-        self.errors[i] = round(256 * error) if error < 100 else 25600
+        self.scales[i] = self.scale = (g0 + 2 * g1 + g2) // 4 + 1
         self.share = sqrt(v0 + 4 * v1 + v2) / 4  # of one spectrum's noise
 
     def set_jitter(self, jitter: float) -> None:

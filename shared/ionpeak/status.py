@@ -24,6 +24,7 @@ class Status:
     WIDE_PEAK = 512
     MISSHAPEN_PEAK = 1024
     DROPPED_PEAK = 2048  # no chain was free for it
+    OTHER_BACKGROUND = 32768  # the one to start from was unlike the first spectra, and is not used
 
     def __init__(self) -> None:
         self.clear()

@@ -61,4 +61,4 @@ def bend(grid: Grid, level: "Sequence[float]", out: "array[Any]", first: int, en
         for j in range(1, reach):
             left, right = i - j if i > j else 0, i + j if i + j < last else last
             total += weights[j] * (level[left] + level[right])
-        out[i] = round(total) >> grid.shift
+        out[i] = round(total) >> grid.bits

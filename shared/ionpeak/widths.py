@@ -22,15 +22,15 @@ class Widths:
     def __init__(self, grid: Grid) -> None:
         self._grid = grid
         self.restart()
-        self._sigmas, self._gains, self._ratios = (zeros("f", _STEPS) for _ in range(3))
+        self._sigmas, self._responses, self._ratios = (zeros("f", _STEPS) for _ in range(3))
         # The table is for Gaussians. A skewed peak as high and as large has a larger sigma.
         shape = grid.instrument.irm_shape(grid.irm(grid.cells / 2))
         self._skew_factor = shape.density(shape.mode) * shape.sigma * sqrt(2 * pi)
         for k in range(_STEPS):
             self._sigmas[k] = sigma = grid.fwhm / FWHM_PER_SIGMA * 0.45 * 1.16**k
-            self._gains[k] = gain = grid.curvature(sigma)
+            self._responses[k] = response = grid.curvature(sigma)
             floor = (2 * grid.body + 1) * grid.profile(sigma, grid.flank - 0.5)
-            self._ratios[k] = (grid.area(sigma) - floor) / gain
+            self._ratios[k] = (grid.area(sigma) - floor) / response
 
     def restart(self) -> None:
         self._usual, self._weight = 1.0, 1.0
@@ -62,7 +62,7 @@ class Widths:
         shape = grid.instrument.irm_shape(grid.irm(position), widening)
         # The window's vertex lies a third of the way from a skewed peak's mode to its mean.
         shape = InverseGaussian(shape.mu, shape.lam, shape.offset - (shape.mean - shape.mode) / 3)
-        height = curvature / _interpolate(widening * expected, self._sigmas, self._gains)
+        height = curvature / _interpolate(widening * expected, self._sigmas, self._responses)
         return height / shape.density(shape.mode), shape
 
 

@@ -52,7 +52,7 @@ def scan(run: Measurement, settings: Settings) -> list[Scanned]:
             times_s.append(float(run.retention_s[end - subject.pooled : end].mean()))
         elif event == "models" and len(times_s) > 1:  # smoothing lags by a slice
             grid, kernels = stages[-1].grid, stages[-1].kernels
-            unit = kernels.quantum / grid.gain
+            unit = kernels.quantum / grid.response
             irm = np.array([grid.irm(cell) for cell in range(grid.cells)])
             models = [(grid.irm(model.position / 64), unit * model.curvature) for model in subject]
             slices.append(Scanned(times_s[-2], irm, unit * np.array(kernels.curvature), models))

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 from ionpeak import Extractor, Peak, Settings, SpectrumError
 from ionpeak_host.errors import IonpeakError
 from ionpeak_host.extraction.doubts import Rejection, explain
+from ionpeak_host.extraction.first_look import first_look
 from ionpeak_host.extraction.presets import preset
 from ionpeak_host.formats.counts import as_int16, rescaled
 from ionpeak_host.formats.measurement import Measurement
@@ -46,6 +47,7 @@ def extract(
     *,
     kernels: str = "array",
     runtime: str = "cpython",
+    online: bool = False,
 ) -> PeakList:
     """The peaks, by retention time. The list's `warnings` say what the extractor doubts.
 
@@ -68,6 +70,8 @@ def extract(
         return listed(run.peaks, measurement, rip_irm, explain(run.doubts))
     witness = Witness(extractor)
     spectra, scale = as_int16(measurement) if kernels == "fixed" else (measurement.spectra(), 1.0)
+    if not online:
+        extractor.start_from(first_look(measurement, extractor.grid, scale))
     peaks = [peak for found in feed(extractor, measurement, spectra) for peak in found]
     peaks += extractor.finish()
     return witness.listed((rescaled(peak, scale) for peak in peaks), measurement)

@@ -16,7 +16,7 @@ FAMILIES: dict[str, dict[str, float]] = {
         "retention_width_factor": 0.02,
         "noise_margin": 4.0,
         "min_width": 0.3,
-        "max_width": 12.0,
+        "max_width": 4.0,
         "max_hollow": 10.0,
         "chain_history": 80,
     },

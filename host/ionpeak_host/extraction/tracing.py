@@ -128,7 +128,7 @@ class _Recorder(Witness):
         quantum = -kernels.quantum if kernels.inverted else kernels.quantum
         undimmed = quantum * np.interp(cells / (1 + stage.shift), cells, kernels.background)
         residual, rip = quantum * np.array(kernels.level), stage.rip.position if stage.rip else 0.0
-        dimming, undimmed = stage.gain / stage.full, undimmed * stage.full
+        dimming, undimmed = stage.scale / stage.full, undimmed * stage.full
         spectra = self.status.spectra - stage.pooled, self.status.spectra
         self.slices.append(_Slice(*spectra, stage, residual, undimmed, dimming, rip))
 

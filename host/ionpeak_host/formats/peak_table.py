@@ -36,6 +36,7 @@ FLAGS = {
     Peak.DEPLETED: "depleted",
     Peak.SATURATED: "saturated",
     Peak.DOUBTFUL: "doubtful",
+    Peak.MISSHAPEN: "misshapen",
     Peak.MAYBE_RIP: "maybe_rip",
 }
 _PEAX_COLUMNS = ("measurement_name", "peak_name", "t", "r", "signal", "index_t", "index_r")

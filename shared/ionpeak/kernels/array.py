@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from collections.abc import Sequence
     from typing import Any
 
-    from .base import Spans
+    from .base import Rates, Spans
 
 _LARGEST = const(1e15)  # its square, summed over a spectrum, stays finite in float32
 _QUANTA_PER_SIGMA = const(128)
@@ -72,11 +72,11 @@ class ArrayKernels(Kernels):
         self._channels = level, curvature = _Channel(cells), _Channel(cells)
         self.level, self.background = level.store, level.background_store
         self.curvature, self.ridges = curvature.store, curvature.background_store
-        self.stayed, self.unrest = zeros(_TYPECODE, cells), zeros(_TYPECODE, cells)
-        self._stayed, self._unrest = np.frombuffer(self.stayed), np.frombuffer(self.unrest)
+        self.unrest = zeros(_TYPECODE, cells)
+        self._unrest = np.frombuffer(self.unrest)
         self._padded = np.zeros(cells + 2 * half)
         self._weights = np.array([grid.weights[abs(j)] for j in range(-half, half + 1)])
-        self._weights = self._weights / (1 << grid.shift)
+        self._weights = self._weights / (1 << grid.bits)
         # Drift times in cells, with one more at each end for `_moved`.
         self._times = np.linspace(-1, cells, num=cells + 2) - grid.zero
         self._axis = self._times[1:-1]
@@ -123,6 +123,7 @@ class ArrayKernels(Kernels):
     def size(self, values: "Any", count: int, limit: float) -> float:
         sizes = abs(np.frombuffer(values)[:count])
         blanked = len(np.nonzero(sizes[1:] + sizes[:-1] == 0)[0])
+        sizes[1:] = np.where(sizes[:-1] > 2.5 * limit, sizes[:-1], sizes[1:])
         outliers = len(np.nonzero(sizes > 2.5 * limit)[0])
         total = float(np.sum(np.minimum(sizes, limit)))
         return (total + limit * (21 * blanked - 11 * outliers) / 32) / count
@@ -187,40 +188,29 @@ class ArrayKernels(Kernels):
             values[:] = (both + channel.pair) * 0.25
             channel.pair = both
 
-    def maxima(self, first: int, last: int, threshold: int) -> "list[int]":
-        c = self.curvature
-        above = np.nonzero(self._channels[1].values > float(threshold))[0].tolist()
-        return [i for i in above if first <= i <= last and c[i - 1] < c[i] >= c[i + 1]]
+    def maxima(self, first: int, last: int, threshold: int, sign: int = 1) -> "list[int]":
+        c, values = self.curvature, self._channels[1].values
+        beyond = values > float(threshold) if sign > 0 else values < float(-threshold)
+        return [
+            i
+            for i in np.nonzero(beyond)[0].tolist()
+            if first <= i <= last and sign * (c[i] - c[i - 1]) > 0 <= sign * (c[i] - c[i + 1])
+        ]
 
-    def watch(self, anew: "bool | None") -> None:
-        values, stayed, unrest = self._channels[1].values, self._stayed, self._unrest
-        unrest += (abs(values) - unrest) * (26 / 256)
-        if anew:
-            stayed[:] = values
-        elif anew is not None:
-            stayed[:] = np.minimum(
-                np.maximum(values, np.minimum(stayed, 0.0)), np.maximum(stayed, 0.0)
-            )
+    def watch(self, noise: int, eluting: "Spans") -> None:
+        unrest = self._unrest
+        steps = np.minimum(np.maximum(self._channels[1].values, 0.0) - unrest, unrest + noise)
+        for first, end in eluting:
+            steps[first:end] = 0.0
+        unrest += steps / 32
 
-    def learn(
-        self, rate: float, limit: int, fast: float, shift: float, eluting: "Spans", stale: "Spans"
-    ) -> None:
+    def learn(self, rate: float, limit: int, shift: float, rates: "Rates") -> None:
         for k, channel in enumerate(self._channels):
-            steps = (_clipped(channel.last, float(limit)) if k else channel.last) * rate
-            for first, end in eluting:
-                steps[first:end] = 0.0
-            for first, end in stale:
-                steps[first:end] = channel.last[first:end] * fast
-                self._stayed[first:end] = 0.0
-                self._unrest[first:end] = 0.0
+            steps = (_clipped(channel.values, float(limit)) if k else channel.values) * rate
+            for spans, other in rates:
+                for first, end in spans:
+                    steps[first:end] = channel.last[first:end] * other if other else 0.0
             channel.background += self._moved(steps, 0, len(steps), 1 + shift)
-
-    def absorb(self, factor: float, shift: float) -> None:
-        channel, stayed = self._channels[1], self._stayed
-        stayed *= np.minimum(abs(stayed) * (77 / 64) / (self._unrest + 1), 1.0)
-        channel.background += self._moved(stayed, 0, len(stayed), 1 + shift) * factor
-        channel.last -= stayed
-        channel.pair -= stayed * 2
 
     def _moved(self, values: "Any", first: int, end: int, factor: float) -> "Any":
         """`values` at `factor` times the drift times of the cells from `first` to before `end`."""

@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from typing import Any, Protocol
 
     Spans = Sequence[tuple[int, int]]  # each the first cell and the one behind the last
+    Rates = Sequence[tuple[Spans, float]]
 
 MAX_POOLED = 120  # spectra that `accumulate` can add up
 MAX_ROWS = 48  # points of a least-squares fit
@@ -67,12 +68,11 @@ else:
         resolution: float  # the noise is never taken to be lower
         inverted: bool  # set it, and spectra are turned upside down as they are loaded
         cells: "array[float]"  # the spectrum last loaded, until `close`
-        level: "array[float]"  # the slice, and later its residual; until the next `load` or `learn`
+        level: "array[float]"  # the slice, and later its residual; until `load` or `learn`
         curvature: "array[float]"  # the scan window's output for it
         background: "array[float]"  # what has been learned, neither dimmed nor shifted
         ridges: "array[float]"  # its curvature
-        stayed: "array[float]"  # the curvature nearest to zero since `watch` began anew
-        unrest: "array[float]"  # the mean size of the curvature over the last ten slices
+        unrest: "array[float]"  # how far the curvature has lately been above zero, on average
         rows: "array[float]"  # five columns of MAX_ROWS values, for `products`
 
         def load(self, spectrum: "Any") -> bool:
@@ -88,7 +88,7 @@ else:
         def size(self, values: "array[float]", count: int, limit: float) -> float:
             """The mean size of the first `count` `values`, each cut off at `limit`.
 
-            What is over 2.5 times that is a peak, and zeros in a row are a blanked or clipped
+            What is over 2.5 times that is a peak, as is the next value; zeros in a row are a blanked or clipped
             stretch. Both count for 21/32 of it, a little more than noise does whose sigma it is.
             """
 
@@ -123,23 +123,18 @@ else:
         def smooth(self) -> None:
             """Smooth both 1:2:1 with the two slices before."""
 
-        def maxima(self, first: int, last: int, threshold: int) -> "list[int]":
-            """The cells, `first` to `last`, where `curvature` has a maximum above `threshold`."""
+        def maxima(self, first: int, last: int, threshold: int, sign: int = 1) -> "list[int]":
+            """The cells, `first` to `last`, where `sign` · `curvature` peaks above `threshold`."""
 
-        def watch(self, anew: "bool | None") -> None:
-            """Update `unrest` and, unless `anew` is None, `stayed`."""
+        def watch(self, noise: int, eluting: Spans) -> None:
+            """Move `unrest` a 32nd of the way to the curvature, except where `eluting`.
 
-        def learn(
-            self, rate: float, limit: int, fast: float, shift: float, eluting: Spans, stale: Spans
-        ) -> None:
-            """Move the background by `rate` times the newest residual, except where `eluting`.
-
-            The curvature counts for at most ±`limit`. Where `stale`, the rate is `fast`, and
-            `stayed` and `unrest` start from zero.
+            The curvature counts as at least zero, and at most as twice `unrest`, plus `noise`.
             """
 
-        def absorb(self, factor: float, shift: float) -> None:
-            """Add `factor` times `stayed` to the ridges, and take it from the last residuals.
+        def learn(self, rate: float, limit: int, shift: float, rates: Rates) -> None:
+            """Move the background by `rate` times the smoothed residual, which is then used up.
 
-            What is much less than `unrest` is the foot of passing peaks, and is scaled down first.
+            The curvature counts for at most ±`limit`. In the spans of `rates` it is their rate
+            times the newest residual instead, and later spans override earlier ones.
             """

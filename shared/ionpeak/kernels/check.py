@@ -24,10 +24,9 @@ EXPECTED = (
     160873,
     4705,
     67805,
-    88315,
-    618896,
-    682508,
-    902915,
+    958710,
+    619848,
+    840255,
 )
 
 
@@ -47,9 +46,8 @@ def checksums() -> "Iterator[tuple[str, int]]":
         ("bend", (a, c, PAD, 23, 3, 5)),
         ("blend", (b, c, PAD, 2, 26, -9000, 33000, 700000, -5000)),
         ("smooth", (a, b, c, 22, PAD)),
-        ("next_maximum", (d, PAD, 100, 25, 60)),
-        ("watch", (a, b, unrest, 24, 1, PAD)),
-        ("temper", (b, unrest, PAD, 24)),
+        ("next_maximum", (d, PAD, 100, 25, 60, -1)),
+        ("watch", (a, unrest, PAD, 2, 24, 900)),
         ("products", (c, d, PAD, 7, 12)),
     ):
         total = getattr(viper, name)(*arguments)

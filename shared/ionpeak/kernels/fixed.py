@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from collections.abc import Sequence
     from typing import Any
 
-    from .base import Spans
+    from .base import Rates, Spans
 
 PAD = 32 if sys.implementation.name == "micropython" and sys.maxsize > 1 << 32 else 0
 _CELL = const(32768)  # in the positions of `viper.blend`
@@ -50,7 +50,7 @@ class FixedKernels(Kernels):
         # For the level and the curvature: the last slice's residual, and the sum of the last two.
         self._last = zeros("i", count), zeros("i", count)
         self._pair = zeros("i", count), zeros("i", count)
-        self.stayed, self.unrest = zeros("i", count), zeros("i", count)
+        self.unrest = zeros("i", count)
         self.rows = zeros("i", 5 * MAX_ROWS)
         self._products = zeros("i", 15)
         self._probed = zeros("i", grid.probes[0]), zeros("i", grid.probes[0])
@@ -107,7 +107,7 @@ class FixedKernels(Kernels):
     def close(self, count: int, baseline: float) -> None:
         grid, level = self._grid, self.level
         viper.normalise(level, PAD, count, self._count, _rounded(baseline, -2097152, 2097152))
-        viper.bend(level, self.curvature, PAD, self._count - 1, grid.half, grid.shift)
+        viper.bend(level, self.curvature, PAD, self._count - 1, grid.half, grid.bits)
         self._closed = True
 
     def window(self, first: int, count: int, shift: float, halvings: int) -> None:
@@ -137,50 +137,37 @@ class FixedKernels(Kernels):
         viper.smooth(self.level, self._last[0], self._pair[0], self._count, PAD)
         viper.smooth(self.curvature, self._last[1], self._pair[1], self._count, PAD)
 
-    def maxima(self, first: int, last: int, threshold: int) -> "list[int]":
-        found = []
+    def maxima(self, first: int, last: int, threshold: int, sign: int = 1) -> "list[int]":
+        found, flip = [], sign >> 1
         threshold = threshold if threshold < _LARGEST else _LARGEST
-        i = viper.next_maximum(self.curvature, PAD, threshold, first, last)
+        i = viper.next_maximum(self.curvature, PAD, threshold, first, last, flip)
         while i:
             found.append(i)
-            i = viper.next_maximum(self.curvature, PAD, threshold, i + 1, last)
+            i = viper.next_maximum(self.curvature, PAD, threshold, i + 1, last, flip)
         return found
 
-    def watch(self, anew: "bool | None") -> None:
-        if anew:
-            viper.scale(self.stayed, self.curvature, PAD, 0, self._count, _LARGEST, 64)
-        nearer = int(anew is not None)
-        viper.watch(self.curvature, self.stayed, self.unrest, self._count, nearer, PAD)
+    def watch(self, noise: int, eluting: "Spans") -> None:
+        i, noise = 0, noise if noise < _LARGEST else _LARGEST
+        for first, end in eluting:
+            viper.watch(self.curvature, self.unrest, PAD, i, first, noise)
+            i = end
+        viper.watch(self.curvature, self.unrest, PAD, i, self._count, noise)
 
-    def learn(
-        self, rate: float, limit: int, fast: float, shift: float, eluting: "Spans", stale: "Spans"
-    ) -> None:
-        # The steps are kept 8 times too large, so that small ones are not rounded away.
-        steps, slowly, quickly = (
-            self.level,
-            _rounded(512 * rate, 0, 512),
-            _rounded(512 * fast, 0, 512),
-        )
+    def learn(self, rate: float, limit: int, shift: float, rates: "Rates") -> None:
+        origin, step = self._stretch(1 + shift)
         for k in range(2):
-            last, most = self._last[k], limit if k and limit < _STEP else _STEP
-            viper.scale(steps, last, PAD, 0, self._count, most, slowly)
-            for first, end in eluting:
-                viper.scale(steps, steps, PAD, first, end, 0, 0)
-            for first, end in stale:
-                viper.scale(steps, last, PAD, first, end, _STEP, quickly)
-                _clear(self.stayed, first, end)
-                _clear(self.unrest, first, end)
-            self._add(self.ridges if k else self.background, steps, 1 + shift, 512)
-
-    def absorb(self, factor: float, shift: float) -> None:
-        viper.temper(self.stayed, self.unrest, PAD, self._count)
-        self._add(self.ridges, self.stayed, 1 + shift, _rounded(4096 * factor, 0, 16384))
-        self._add(self._last[1], self.stayed, 1.0, -4096)
-        self._add(self._pair[1], self.stayed, 1.0, -8192)
-
-    def _add(self, target: "Any", source: "Any", stretch: float, factor: int) -> None:
-        origin, step = self._stretch(stretch)
-        viper.blend(target, source, PAD, 0, self._count, origin, step, self._most, factor)
+            # The steps are kept 8 times too large, so that small ones are not rounded away.
+            steps, most = (
+                self.curvature if k else self.level,
+                limit if k and limit < _STEP else _STEP,
+            )
+            viper.scale(steps, steps, PAD, 0, self._count, most, _rounded(512 * rate, 0, 512))
+            for spans, other in rates:
+                factor = _rounded(512 * other, 0, 512) if spans else 0
+                for first, end in spans:
+                    viper.scale(steps, self._last[k], PAD, first, end, _STEP, factor)
+            target = self.ridges if k else self.background
+            viper.blend(target, steps, PAD, 0, self._count, origin, step, self._most, 512)
 
     def _stretch(self, factor: float) -> "tuple[int, int]":
         """Where cell 0 lies, and the step to the next, at `factor` times the drift time."""

@@ -90,6 +90,8 @@ def size(values: ptr32, pad: int, end: int, stride: int, limit: int) -> int:
             y = 21 * limit >> 5
         if 2 * x > 5 * limit:
             y = 21 * limit >> 5
+        if 2 * before > 5 * limit:
+            y = 21 * limit >> 5
         total += y
         before = x
         i += stride
@@ -148,7 +150,7 @@ def normalise(total: ptr32, pad: int, spectra: int, i: int, baseline: int) -> in
 
 
 @micropython.viper
-def bend(level: ptr32, out: ptr32, pad: int, last: int, half: int, shift: int) -> int:
+def bend(level: ptr32, out: ptr32, pad: int, last: int, half: int, bits: int) -> int:
     """The scan window, with weights half (half + 1) - 3 j², of at most 420 in all: ±3 * 2**22.
 
     Beyond its ends, the spectrum is taken to stay as it is there.
@@ -156,7 +158,7 @@ def bend(level: ptr32, out: ptr32, pad: int, last: int, half: int, shift: int) -
     middle = half * (half + 1)
     i = 0
     while i <= last:
-        total = middle * (level[i] << pad >> pad) + (1 << shift >> 1)
+        total = middle * (level[i] << pad >> pad) + (1 << bits >> 1)
         j = half
         while j > 0:
             left = i - j
@@ -168,7 +170,7 @@ def bend(level: ptr32, out: ptr32, pad: int, last: int, half: int, shift: int) -
             both = (level[left] << pad >> pad) + (level[right] << pad >> pad)
             total += (middle - 3 * j * j) * both
             j -= 1
-        out[i] = total >> shift
+        out[i] = total >> bits
         i += 1
     return 0
 
@@ -224,53 +226,31 @@ def smooth(values: ptr32, last: ptr32, pair: ptr32, i: int, pad: int) -> int:
 
 
 @micropython.viper
-def next_maximum(values: ptr32, pad: int, threshold: int, i: int, last: int) -> int:
-    """The first maximum above `threshold` from `i` to `last`, or 0."""
+def next_maximum(values: ptr32, pad: int, threshold: int, i: int, last: int, flip: int) -> int:
+    """The first maximum above `threshold` from `i` to `last`, or 0. A `flip` of -1 negates all."""
     while i <= last:
-        x = values[i] << pad >> pad
+        x = (values[i] << pad >> pad) ^ flip
         if x > threshold:
-            if x > values[i - 1] << pad >> pad and x >= values[i + 1] << pad >> pad:
-                return i
+            if x > (values[i - 1] << pad >> pad) ^ flip:
+                if x >= (values[i + 1] << pad >> pad) ^ flip:
+                    return i
         i += 1
     return 0
 
 
 @micropython.viper
-def watch(values: ptr32, stayed: ptr32, unrest: ptr32, i: int, nearer: int, pad: int) -> int:
-    """`unrest` moves a tenth towards the values' size; with `nearer`, `stayed` shrinks to them."""
-    while i > 0:
-        i -= 1
+def watch(values: ptr32, unrest: ptr32, pad: int, i: int, end: int, noise: int) -> int:
+    """`unrest` moves a 32nd of the way to the values, each held from 0 to twice it plus `noise`."""
+    while i < end:
         x = values[i] << pad >> pad
-        if nearer > 0:
-            y = stayed[i] << pad >> pad
-            low = y
-            if y > 0:
-                low = 0
-            y -= low
-            if x < y:
-                y = x
-            if y < low:
-                y = low
-            stayed[i] = y
-        if x < 0:
-            x = 0 - x
         y = unrest[i]
-        unrest[i] = y + (((x - y) * 26 + 128) >> 8)
-    return 0
-
-
-@micropython.viper
-def temper(stayed: ptr32, unrest: ptr32, pad: int, i: int) -> int:
-    """Scale `stayed` by 1.2 times its size over `unrest`, if that is less than 1."""
-    while i > 0:
-        i -= 1
-        x = stayed[i] << pad >> pad
-        share = x * 77 // (unrest[i] + 1)
-        if share < 0:
-            share = 0 - share
-        if share > 64:
-            share = 64
-        stayed[i] = x * share >> 6
+        if x < 0:
+            x = 0
+        x -= y
+        if x > y + noise:
+            x = y + noise
+        unrest[i] = y + ((x + 16) >> 5)
+        i += 1
     return 0
 
 
