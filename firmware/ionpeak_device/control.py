@@ -23,6 +23,8 @@ if TYPE_CHECKING:
 # Before a run starts by itself. If a source hangs the board, mpremote gets in during this pause.
 _PAUSE_MS = const(1000)
 _STORE = const("ionpeak_device.store")
+_FEWEST_SPECTRA = const(40)  # a shorter run from a cold start has learned too little to hand on
+_NO_ROOM = const("no memory to keep the background between runs, so the start is cold")
 
 
 def explain(error: BaseException) -> str:
@@ -188,8 +190,43 @@ def make_run(settings: "Config", link: "Any") -> Run:
     return run
 
 
+def next_run(device: "Device", settings: "Config") -> Run:
+    """`make_run`, starting from the last run's background if that is alike and there is room."""
+    for name in "instrument", "settings", "source", "source_options", "kernels", "monitor":
+        if device.known and device.known[0].get(name) != settings.get(name):
+            device.known = None
+    run = None
+    try:
+        run = make_run(settings, device.link)
+    except MemoryError:
+        if not device.known:
+            raise
+    if not run:
+        device.known = None
+        run = make_run(settings, device.link)
+        run.warned = _NO_ROOM
+    if device.known:
+        run.extractor.start_from(device.known[1])
+    run.about["warm_start"] = bool(device.known)
+    return run
+
+
+def _keep_background(device: "Device", run: Run) -> None:
+    settings = run.config
+    if settings["source"] == "host" or settings.get("monitor"):
+        return
+    if run.about["warm_start"] or run.spectra >= _FEWEST_SPECTRA:
+        try:
+            run.extractor.start_from(None)
+            gc.collect()
+            known = run.extractor.known_background()
+            device.known = (settings, known) if known else None
+        except MemoryError:
+            run.warn(_NO_ROOM)
+
+
 def set_up(device: "Device", settings: "Config") -> Run:
-    run = make_run(settings, device.link)
+    run = next_run(device, settings)
     run.identity = device.identity = device.identity % 0xFFFF + 1  # 0 is "outside any run"
     if settings.get("monitor"):
         from . import blanks
@@ -223,7 +260,7 @@ def start(device: "Device", settings: "Config") -> None:
     else:
         end(device, report.STOPPED)
         run = set_up(device, settings)
-    device.run, run.actions = run, device.actions
+    device.run, run.actions, device.known = run, device.actions, None
     if device.halted and not refusal(device):
         device.fault, device.halted = "", False
     run.fed_at_ms = ticks_ms()
@@ -264,7 +301,7 @@ def end(device: "Device", reason: int) -> None:
         ready.source.stop()
     if run:
         device.watchdog.feed()
-        _finish(run, reason)
+        _finish(device, run, reason)
     if device.recorder:
         prepare(_STORE)
         from . import store
@@ -286,7 +323,7 @@ def end(device: "Device", reason: int) -> None:
         device.trigger.fired = False
 
 
-def _finish(run: Run, reason: int) -> None:
+def _finish(device: "Device", run: Run, reason: int) -> None:
     """Stop the source, and report the peaks still open unless mpremote is waiting."""
     try:
         try:
@@ -302,6 +339,8 @@ def _finish(run: Run, reason: int) -> None:
     except Exception as error:
         run.send(report.ERROR, explain(error).encode())
         reason = report.FAILED
+    if reason in (report.COMPLETE, report.STOPPED):
+        _keep_background(device, run)
     if run.recorder and run.unkept:  # the last status has the counts of the whole run
         run.recorder.waiting.append(run.unkept)
     if run.actions:

@@ -11,6 +11,8 @@ from .link import Link
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
+    from ionpeak.background import Known
+
     from .actions import Actions
     from .config import Config
     from .interfaces import Guard, Port
@@ -29,6 +31,7 @@ class Device:
     idle_since_ms: int
     run: "Run | None" = None
     ready: "Run | None" = None  # set up ahead, so that a pulse starts it at once
+    known: "tuple[Config, Known] | None" = None  # the last run's settings and background
     recorder: "Recorder | None" = None
     actions: "Actions | None" = None
     trigger: "Trigger | None" = None

@@ -158,7 +158,11 @@ def _configure(device: "Device", given: "Config") -> None:
     if not _measuring(device):
         control.end(device, report.STOPPED)
         config.check_kernels(settings["kernels"])
-        control.make_run(settings, None).source.stop()  # refuses what would not start
+        trial = control.next_run(device, settings)  # refuses what would not start
+        trial.source.stop()
+        if trial.warned:
+            device.link.send(report.ERROR, 0, 0, trial.warned.encode())
+        del trial
     else:
         for name in ("source", "compounds", "alarm_s", "handler", "uart", "monitor"):
             if settings.get(name) != old.get(name):

@@ -57,6 +57,7 @@ class Run:
     def __init__(
         self, config: "Config", link: "Link", source: "Any", extractor: "Extractor", about: "Config"
     ) -> None:
+        self.config = config
         self.link = link
         self.source = source
         self.extractor = extractor
