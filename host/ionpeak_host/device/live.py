@@ -40,6 +40,7 @@ _FLAGS = {
     Peak.DEPLETED: "depleted",
     Peak.SATURATED: "saturated",
     Peak.DOUBTFUL: "doubtful",
+    Peak.MISSHAPEN: "misshapen",
 }
 
 

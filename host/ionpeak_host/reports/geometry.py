@@ -20,7 +20,10 @@ MAD_PER_SIGMA = 0.6745
 PATCH_SIGMAS = 10.0  # the colours of a patch reach at least so far, or noise would look like a peak
 PATCH_KNEE = 0.2  # of their range
 PATCH_FLOOR = 0.15  # this share of a line through a patch lies beside even a wide peak
-_KINDS = {"saturated": (Peak.SATURATED, "▲"), "doubtful": (Peak.DOUBTFUL, "?")}
+_KINDS = {
+    "saturated": (Peak.SATURATED, "▲"),
+    "doubtful": (Peak.DOUBTFUL | Peak.MISSHAPEN | Peak.MAYBE_RIP, "?"),
+}
 _POINTS_PER_PEAK = 6  # across the half height; drift points are pooled no further than this
 
 

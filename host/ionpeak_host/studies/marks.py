@@ -18,7 +18,7 @@ BLANK_FACTOR = 3  # samples stand clear of the blanks from this multiple on
 _BLANK_WORDS = ("blank", "leerwert", "blindwert")
 _YES = ("1", "yes", "y", "true", "x", "ja")
 _FLAGGED = (  # the later one wins
-    (Peak.DOUBTFUL | Peak.TRUNCATED, CellState.DOUBTFUL),
+    (Peak.DOUBTFUL | Peak.MISSHAPEN | Peak.MAYBE_RIP | Peak.TRUNCATED, CellState.DOUBTFUL),
     (Peak.SATURATED | Peak.DEPLETED, CellState.SATURATED),
 )
 
