@@ -38,7 +38,7 @@ def breath(data_dir):
 
 
 def assert_same_to_float32(peaks, measurement, kernels):
-    desktop = extract(measurement, kernels=kernels)
+    desktop = extract(measurement, kernels=kernels, online=True)
     agreement = compare(desktop, peaks, preset(measurement.family))
     assert len(desktop) > 20
     # The stages round to integers, so float32 can tip a faint peak or a slice's end the other way.

@@ -66,7 +66,7 @@ def test_replay_capture_and_decode_give_the_desktops_table(
     assert capsys.readouterr() == (table.read_text(), "")
     (peaks,) = read_peaks(table)
     assert peaks.measurement == "sample"
-    assert_same(peaks, extract(read(recording), kernels="fixed"))
+    assert_same(peaks, extract(read(recording), kernels="fixed", online=True))
 
     kinds = [frame.kind for frame in Decoder().feed(capture.read_bytes())]
     assert (kinds[0], kinds[-1]) == (report.HEADER, report.END)
@@ -80,7 +80,9 @@ def test_a_real_run_matches_the_desktop_and_shrinks_a_hundredfold(
     path, capture = data_dir / "breath" / "BD18_1408280834_ims.csv.gz", tmp_path / "run.cap"
     assert ionpeak("replay", path, "--virtual", "--capture", capture) == 0
     measurement = read(path)
-    assert_same(read_capture(capture).runs[0].peaks, extract(measurement, kernels="fixed"))
+    assert_same(
+        read_capture(capture).runs[0].peaks, extract(measurement, kernels="fixed", online=True)
+    )
     assert 100 * capture.stat().st_size <= 2 * measurement.signal.size
 
 
@@ -90,14 +92,14 @@ def test_settings_and_a_signal_beyond_int16_reach_the_device(recording, micropyt
     measurement.name = "café 🍬"
     run = extract_on_device(measurement, settings, port=None)
     assert (run.name, run.header.settings["average"]) == ("café 🍬", 2)
-    assert_same(run.peaks, extract(measurement, settings, kernels="fixed"))
+    assert_same(run.peaks, extract(measurement, settings, kernels="fixed", online=True))
     assert run.statuses[0].rip_height == pytest.approx(600_000, rel=0.1)
 
 
 def test_the_same_loop_runs_on_cpython_with_numpy(pi, recording):
     run = extract_on_device(read(recording), port=pi.boot().url)
     assert run.header.kernels == "array"
-    assert_same(run.peaks, extract(read(recording)))
+    assert_same(run.peaks, extract(read(recording), online=True))
 
 
 def test_a_replay_hears_nothing_of_the_synthetic_run_that_it_replaces(bench, recording, capsys):
@@ -115,7 +117,7 @@ def test_lost_samples_and_lost_replies_are_made_up_for(bench, recording):
     run = extract_on_device(read(recording), port=bench.boot().url)
     assert next(up) > 70
     assert (run.end.spectra, run.statuses[-1].dropped_spectra) == (110, 0)
-    assert_same(run.peaks, extract(read(recording), kernels="fixed"))
+    assert_same(run.peaks, extract(read(recording), kernels="fixed", online=True))
 
 
 def test_a_lost_peak_is_not_passed_over(bench, recording):

@@ -169,7 +169,7 @@ def test_a_recorded_run_gives_the_boards_own_peaks(quick, ionpeak, tmp_path):
         "--ion-mode positive"
     ]
     board = read_capture(capture).runs[1].peaks
-    desktop = extract(read(tmp_path / "run-2.npz"), kernels="fixed")
+    desktop = extract(read(tmp_path / "run-2.npz"), kernels="fixed", online=True)
     assert len(board) == 2
     assert [p.volume for p in desktop] == pytest.approx([p.volume for p in board], rel=1e-5)
     compounds, table = tmp_path / "list.csv", tmp_path / "found.csv"

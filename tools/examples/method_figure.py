@@ -14,6 +14,7 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 from ionpeak import Extractor, Peak, Settings
+from ionpeak_host.extraction.first_look import first_look
 from ionpeak_host.extraction.tracing import trace
 from ionpeak_host.formats.measurement import Measurement
 from ionpeak_host.peaks.model import density
@@ -58,6 +59,7 @@ def scan(run: Measurement, settings: Settings) -> list[Scanned]:
             slices.append(Scanned(times_s[-2], irm, unit * np.array(kernels.curvature), models))
 
     extractor = Extractor(run.instrument, settings, "array", observe)
+    extractor.start_from(first_look(run, extractor.grid))
     for spectrum, retention_s in zip(run.signal, run.retention_s.tolist(), strict=True):
         extractor.feed(spectrum, retention_s)
     return slices

@@ -261,7 +261,7 @@ def _show_profile(profile: Profile, spectra: int, top: int, core: Path | None) -
 def _show_agreement(
     peaks: list[Peak], measurement: Measurement, settings: Settings, ulab: bool
 ) -> None:
-    desktop = extract(measurement, settings, kernels="array" if ulab else "fixed")
+    desktop = extract(measurement, settings, kernels="array" if ulab else "fixed", online=True)
     agreement = compare(desktop, peaks, settings)
     differences = f"{agreement.volume:.0e}", f"{agreement.largest:.0e}"
     _table(
@@ -273,7 +273,7 @@ def _show_agreement(
 def _show_runs(runs: Iterable[tuple[Measurement, Settings, Result]], ulab: bool) -> None:
     rows = []
     for measurement, settings, result in runs:
-        desktop = extract(measurement, settings, kernels="array" if ulab else "fixed")
+        desktop = extract(measurement, settings, kernels="array" if ulab else "fixed", online=True)
         agreement = compare(desktop, result.peaks, settings)
         shared = f"{len(agreement.matching.pairs)} of {len(desktop)}"
         costs = result.total_ms.mean(), result.total_ms.max(), result.heap_bytes.max() / 1024

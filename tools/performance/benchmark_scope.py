@@ -107,7 +107,7 @@ def recording(sweeps: int, run_s: float) -> None:
     rig = Rig(breath, sweeps, run_s=run_s)
     with tempfile.TemporaryDirectory() as folder:
         made = _record(rig, Path(folder, "run.npz"))
-        desktop = extract(read(made.path), kernels="fixed")
+        desktop = extract(read(made.path), kernels="fixed", online=True)
     _gate(rig)
     board, lost = made.run.peak_list(), len(made.lost(to_the_end=True))
     same = len(board) == len(desktop) > 0

@@ -48,6 +48,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         default="cpython",
         help="interpreter that runs the core (cpython)",
     )
+    parser.add_argument(
+        "--online",
+        action="store_true",
+        help="start cold, as a board's first run does, without a first look at the whole file",
+    )
     options.add_jobs(parser)
     options.add_settings(parser)
     options.add_instrument(parser)
@@ -59,7 +64,9 @@ def _peaks(
     measurement = naming.read(source, args, ladder)
     settings = presets.preset(measurement.family, **overrides)
     kernels = args.kernels or ("fixed" if args.runtime == "micropython" else "array")
-    peaks = extract(measurement, settings, kernels=kernels, runtime=args.runtime)
+    peaks = extract(
+        measurement, settings, kernels=kernels, runtime=args.runtime, online=args.online
+    )
     return with_rip(peaks, measurement)
 
 

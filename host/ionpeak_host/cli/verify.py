@@ -74,6 +74,7 @@ def run(args: argparse.Namespace) -> int:
         desktop = {name: runtimes.run("cpython", name, measurement, settings) for name in sets}
         kernels = "array"
 
+    print("ionpeak: comparing cold starts, as `ionpeak extract --online` has", file=sys.stderr)
     print(_ROW.format(*_HEADER))
     print(_ROW.format("cpython", kernels, len(desktop[kernels]), "", "", "", "", "reference"))
     if args.port:

@@ -56,6 +56,8 @@ def extract(
         settings: the preset of the instrument's family if None.
         kernels: "array" (floats) or "fixed" (integers, as on a Pico).
         runtime: "cpython", "micropython" or "ulab".
+        online: start cold, from the first three spectra, as a board's first run does. Otherwise
+            the run starts from the background that a first look at the whole measurement shows.
 
     Example:
         peaks = extract(read("run.csv"), preset("mcc-ims", noise_margin=3))
@@ -65,7 +67,7 @@ def extract(
     if runtime != "cpython":
         from ionpeak_host import runtimes
 
-        run = runtimes.record(runtime, kernels, measurement, settings)
+        run = runtimes.record(runtime, kernels, measurement, settings, online=online)
         rip_irm = usual_rip(RipState(*state) for state in run.rips)
         return listed(run.peaks, measurement, rip_irm, explain(run.doubts))
     witness = Witness(extractor)

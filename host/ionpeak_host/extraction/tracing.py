@@ -18,6 +18,7 @@ from ionpeak.widths import Widths
 from ionpeak_host.errors import IonpeakError
 from ionpeak_host.extraction import Witness, feed, make_extractor
 from ionpeak_host.extraction.doubts import Rejection
+from ionpeak_host.extraction.first_look import first_look
 from ionpeak_host.extraction.presets import preset
 from ionpeak_host.formats.measurement import Measurement
 from ionpeak_host.formats.peak_table import PeakList
@@ -94,6 +95,7 @@ class _Recorder(Witness):
 
     def __init__(self, measurement: Measurement, settings: Settings | None) -> None:
         extractor = make_extractor(measurement, settings or preset(measurement.family), "array")
+        extractor.start_from(first_look(measurement, extractor.grid))
         super().__init__(extractor)
         self._measurement = measurement
         self._widths: dict[Grid, Widths] = {}

@@ -1,4 +1,4 @@
-"""The script that runs inside a runtime. It reads job.json and spectra.bin, and prints JSON lines.
+"""The script that runs inside a runtime. It reads the files of a job, and prints JSON lines.
 
 Floats that must arrive exactly travel as the hexadecimal digits of their bytes.
 """
@@ -12,6 +12,7 @@ from array import array
 from binascii import hexlify, unhexlify
 
 from ionpeak import Extractor, Instrument, Peak, Settings, SpectrumError
+from ionpeak.background import Known
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -65,11 +66,21 @@ def _exact(values: "dict[str, str]") -> "dict[str, Any]":
     return {name: struct.unpack("<d", unhexlify(text))[0] for name, text in values.items()}
 
 
+def _known(extractor: Extractor) -> Known:
+    """The file holds doubles: the quantum, then the level and the ridges of each cell."""
+    with open("known.bin", "rb") as file:
+        values = array("d", file.read())
+    cells = extractor.grid.cells
+    return Known(extractor.grid, values[1 : cells + 1], values[cells + 1 :], values[0])
+
+
 def _steps() -> "Iterator[bool]":
     with open("job.json") as description:
         job = json.load(description)
     instrument = Instrument(**_exact(job["instrument"]))
     extractor = Extractor(instrument, Settings(**_exact(job["settings"])), job["kernels"])
+    if job["known"]:
+        extractor.start_from(_known(extractor))
     spectrum, stamp = array("h", bytearray(2 * instrument.points)), bytearray(8)
     observer = _Observer(extractor, job["stages"])
     extractor.observer = observer.observe

@@ -8,6 +8,8 @@ from pathlib import Path
 
 from ionpeak import InverseGaussian, Peak, Settings
 from ionpeak_host.errors import IonpeakError
+from ionpeak_host.extraction import make_extractor
+from ionpeak_host.extraction.first_look import first_look
 from ionpeak_host.formats.counts import as_int16, rescaled
 from ionpeak_host.formats.measurement import Measurement
 from ionpeak_host.runtimes.scripts import HEAP_BYTES, KERNELS, run_script
@@ -50,13 +52,15 @@ def record(
     measurement: Measurement,
     settings: Settings,
     *,
+    online: bool = True,
     stages: bool = False,
     garbage: bool = False,
     heap_bytes: int = HEAP_BYTES,
 ) -> Recording:
     """Feed the spectra as int16, as on a board. `stages` times each stage too.
 
-    `garbage` counts what `feed` allocates, on the Unix port.
+    The start is cold, or without `online` that of the first look, which is always taken here on
+    the host. `garbage` counts what `feed` allocates, on the Unix port.
     """
     if runtime in KERNELS and kernels not in KERNELS[runtime]:
         raise IonpeakError(
@@ -64,11 +68,15 @@ def record(
         )
     instrument, times_s = measurement.instrument, measurement.retention_s.tolist()
     rows, scale = as_int16(measurement)
+    grid = make_extractor(measurement, settings, "array").grid
+    known = None if online else first_look(measurement, grid, scale)
+    start = [known.quantum, *known.level, *known.ridges] if known else []
     job = {
         "instrument": _exact(instrument.as_dict()),
         "settings": _exact(settings.as_dict()),
         "kernels": kernels,
         "spectra": len(times_s),
+        "known": bool(known),
         "stages": stages,
         "garbage": garbage,
     }
@@ -76,7 +84,11 @@ def record(
     output = run_script(
         runtime,
         Path(__file__).with_name("driver.py").read_text(encoding="utf-8"),
-        {"job.json": json.dumps(job).encode(), "spectra.bin": spectra},
+        {
+            "job.json": json.dumps(job).encode(),
+            "known.bin": struct.pack(f"<{len(start)}d", *start),
+            "spectra.bin": spectra,
+        },
         heap_bytes=heap_bytes,
     )
     *lines, last = [json.loads(line) for line in output.splitlines() if line[:1] == "{"] or [{}]
@@ -99,5 +111,5 @@ def record(
 
 
 def run(runtime: str, kernels: str, measurement: Measurement, settings: Settings) -> list[Peak]:
-    """The peaks that `runtime` finds, in signal units."""
+    """The peaks that `runtime` finds from a cold start, in signal units."""
     return record(runtime, kernels, measurement, settings).peaks
