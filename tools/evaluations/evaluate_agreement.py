@@ -51,7 +51,7 @@ def plant(
 
 
 def is_clear(peak: Peak) -> bool:
-    doubtful = Peak.SATURATED | Peak.DEPLETED | Peak.TRUNCATED
+    doubtful = Peak.SATURATED | Peak.DEPLETED | Peak.TRUNCATED | Peak.MISSHAPEN
     return peak.snr >= CLEAR_SNR and not peak.flags & doubtful
 
 

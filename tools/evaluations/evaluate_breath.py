@@ -12,7 +12,14 @@ from ionpeak_host.formats import read
 from ionpeak_host.formats.tables import read_table
 from ionpeak_host.peaks.matching import match
 from ionpeak_host.runtimes.agreement import compare
-from support.benchmarking import breath_files, combinations, data_parser, main_of, print_table
+from support.benchmarking import (
+    add_online,
+    breath_files,
+    combinations,
+    data_parser,
+    main_of,
+    print_table,
+)
 
 SETTINGS = Settings()
 # One recording for each measurement, by runtime and kernels.
@@ -117,6 +124,7 @@ def show_delay(runs: Runs, ends_s: list[float]) -> None:
 def main() -> None:
     parser = data_parser(__doc__)
     parser.add_argument("--missed", action="store_true", help="list PEAX's peaks that we lack")
+    add_online(parser)
     args = parser.parse_args()
     runs: Runs = {combination: [] for combination in combinations()}
     strong, ends_s = {}, []
@@ -124,7 +132,8 @@ def main() -> None:
         strong[measurement.name] = strong_peaks(args.data / "peax" / f"{measurement.name}.tsv")
         ends_s.append(float(measurement.retention_s[-1]))
         for (runtime, kernels), recordings in runs.items():
-            recordings.append(runtimes.record(runtime, kernels, measurement, SETTINGS))
+            job = runtime, kernels, measurement, SETTINGS
+            recordings.append(runtimes.record(*job, online=args.online))
     print(f"{len(ends_s)} breath measurements, default settings.\n")
     show_peax(runs, strong, args.missed)
     show_agreement(runs)

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from ionpeak_host.errors import IonpeakError
-from support.benchmarking import breath_files, data_parser, main_of, print_table
+from support.benchmarking import add_online, breath_files, data_parser, main_of, print_table
 
 FIGURES = {
     "f1": "F1",
@@ -37,13 +37,15 @@ def main() -> None:
     parser.add_argument("--seeds", type=int, default=5, metavar="N")
     parser.add_argument("--first-seed", type=int, default=0)
     parser.add_argument("--peax", type=Path, help="also score this executable of PEAX")
+    add_online(parser)
     args = parser.parse_args()
     files = breath_files(args)
     scenes = args.scenes or Path(__file__).with_name("scenes.py")
     if not scenes.is_file():
         raise IonpeakError(f"{scenes}: no such file; name scenes.py with --scenes")
-    extract = f"{shlex.quote(sys.executable)} -m ionpeak_host extract {{}} -o {{out}} --kernels "
-    commands = {kernels: extract + kernels for kernels in ("array", "fixed")}
+    extract = f"{shlex.quote(sys.executable)} -m ionpeak_host extract {{}} -o {{out}}"
+    extract += " --online" * args.online
+    commands = {kernels: f"{extract} --kernels {kernels}" for kernels in ("array", "fixed")}
     if args.peax:
         folder, program = (shlex.quote(str(p)) for p in (args.peax.parent, args.peax.resolve()))
         commands["PEAX, defaults"] = f"cd {folder} && {program} {{}} {{out}}"

@@ -8,20 +8,19 @@ import numpy as np
 
 from evaluations import scenes, trials
 from ionpeak_host import extract, read
-from support.benchmarking import breath_files, data_parser, main_of, print_table
+from support.benchmarking import add_online, breath_files, data_parser, main_of, print_table
 
 SEED_STEP = 1000  # a file's number is added to the seed, so near seeds share their peaks
 
 
-def extractor(path: Path, kernels: str) -> trials.Extract:
+def extractor(path: Path, kernels: str, online: bool) -> trials.Extract:
     """Extracts a run as if it were read from a file with the header of `path`."""
     measurement = read(path)
 
     def peaks(run: scenes.Measurement) -> list[scenes.Peak]:
         signal = np.rint(run.signal).astype(np.int16)
-        found = extract(
-            replace(measurement, retention_s=run.retention, signal=signal), kernels=kernels
-        )
+        made = replace(measurement, retention_s=run.retention, signal=signal)
+        found = extract(made, kernels=kernels, online=online)
         return [scenes.Peak(p.retention_s, p.irm, p.volume, p.height) for p in found]
 
     return peaks
@@ -32,6 +31,7 @@ def main() -> None:
     parser.add_argument("--seeds", type=int, default=3, metavar="N")
     parser.add_argument("--first-seed", type=int, default=0)
     parser.add_argument("--kernels", nargs="+", default=["array", "fixed"])
+    add_online(parser)
     args = parser.parse_args()
     files = breath_files(args)
     sources = [scenes.read_measurement(path) for path in files]
@@ -39,7 +39,7 @@ def main() -> None:
     print(f"{len(files)} measurements for each of the seeds {seeds}: mean (worst seed).\n")
     rows = [[trial.__name__] for trial in trials.TRIALS]
     for kernels in args.kernels:
-        extractors = [extractor(path, kernels) for path in files]
+        extractors = [extractor(path, kernels, args.online) for path in files]
         for row, trial in zip(rows, trials.TRIALS, strict=True):
             scores = []
             for seed in seeds:

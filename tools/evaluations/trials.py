@@ -1,7 +1,7 @@
 """Score a peak extractor under the conditions of real runs, one at a time.
 
 scenes.py plants tidy peaks in a background that stands still. Here the background moves, charge
-runs out, and columns differ; the last three trials keep the real measurements' own peaks.
+runs out, and columns differ; the last four trials keep the real measurements' own peaks.
 
     python -m evaluations.trials --run 'ionpeak extract {} -o {out}' DATA/breath/*.gz [--only flank]
 
@@ -16,6 +16,7 @@ runs out, and columns differ; the last three trials keep the real measurements' 
 | start     | the run begins among eluting peaks, or with spectra that lack a RIP   | F1        |
 | spiked    | peaks added to a real run                                             | recall    |
 | recut     | a real run, whole and without its first spectra: the two lists        | F1        |
+| clear     | the same two lists: peaks from 10 sigmas in either                    | recall    |
 | halves    | a real run's even and odd spectra: peaks from 8 sigmas in either list | recall    |
 
 The command gets no hint of the trial. It writes a peak list as for scenes.py, with the column
@@ -270,24 +271,51 @@ def spiked(source: Measurement, rng: Rng, extract: Extract) -> Counter[str]:
     return Counter(found=hits, missed=len(scene.truth) - hits)
 
 
+def whole_and_rest(
+    source: Measurement, rng: Rng, extract: Extract
+) -> tuple[list[Peak], list[Peak]]:
+    return extract(source), extract(cut(source, slice(int(rng.integers(1, 4)), None)))
+
+
+def agreement(one: list[Peak], other: list[Peak], least: float) -> Counter[str]:
+    """How many of either list's peaks, from the height `least`, the other list has."""
+    total: Counter[str] = Counter()
+    for ours, theirs in (one, other), (other, one):
+        high = [peak for peak in ours if peak.snr >= least and peak.retention > 6]
+        hits = len(match(high, theirs, scenes.retention_width))
+        total += Counter(found=hits, missed=len(high) - hits)
+    return total
+
+
 def recut(source: Measurement, rng: Rng, extract: Extract) -> Counter[str]:
-    whole, rest = extract(source), extract(cut(source, slice(int(rng.integers(1, 4)), None)))
+    whole, rest = whole_and_rest(source, rng, extract)
     scene = Scene(source, rng, truth=whole)
     return scene.score(rest, lambda peak: peak.retention > 6)
 
 
+def clear(source: Measurement, rng: Rng, extract: Extract) -> Counter[str]:
+    return agreement(*whole_and_rest(source, rng, extract), 10 * Scene(source, rng).sigma)
+
+
 def halves(source: Measurement, rng: Rng, extract: Extract) -> Counter[str]:
     even, odd = (extract(cut(source, slice(k, None, 2))) for k in (0, 1))
-    least = 8 * Scene(source, rng).sigma
-    total: Counter[str] = Counter()
-    for ours, theirs in (even, odd), (odd, even):
-        clear = [peak for peak in ours if peak.snr >= least and peak.retention > 6]
-        hits = len(match(clear, theirs, scenes.retention_width))
-        total += Counter(found=hits, missed=len(clear) - hits)
-    return total
+    return agreement(even, odd, 8 * Scene(source, rng).sigma)
 
 
-TRIALS = [unsteady, flank, saturated, crowded, tails, fast, slow, start, spiked, recut, halves]
+TRIALS = [
+    unsteady,
+    flank,
+    saturated,
+    crowded,
+    tails,
+    fast,
+    slow,
+    start,
+    spiked,
+    recut,
+    clear,
+    halves,
+]
 
 
 def cut(run: Measurement, spectra: slice) -> Measurement:
@@ -321,7 +349,7 @@ def extractor(command: str, stem: Path) -> Extract:
 def share(trial: Trial, total: Counter[str]) -> float:
     """Recall for the trials that keep a run's own peaks unknown, else F1."""
     found, missed, false = total["found"], total["missed"], total["false"]
-    wrong = missed if trial in (spiked, halves) else (missed + false) / 2
+    wrong = missed if trial in (spiked, clear, halves) else (missed + false) / 2
     return found / max(found + wrong, 1)
 
 

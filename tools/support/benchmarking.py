@@ -26,6 +26,10 @@ def data_parser(description: str | None) -> argparse.ArgumentParser:
     return parser
 
 
+def add_online(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--online", action="store_true", help="start cold, as a board's first run")
+
+
 def breath_files(args: argparse.Namespace) -> list[Path]:
     files = sorted(Path(args.data).resolve().glob("breath/*.csv*"))[: args.files]
     if not files:

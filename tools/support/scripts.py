@@ -7,6 +7,10 @@ and the rest are passed on if they are given.
 SCRIPTS: dict[str, tuple[str, ...]] = {
     "evaluations.evaluate_scenes": ("data", "peax", "scenes"),
     "evaluations.evaluate_trials": ("data",),
+    "evaluations.evaluate_instruments": (),
+    "evaluations.evaluate_olive": ("data",),
+    "evaluations.evaluate_stability": ("data",),
+    "evaluations.evaluate_warm_start": ("data",),
     "evaluations.evaluate_breath": ("data",),
     "evaluations.evaluate_conditions": (),
     "evaluations.evaluate_reduction": ("data",),
