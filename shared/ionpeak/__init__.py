@@ -8,7 +8,7 @@ from .settings import Settings
 from .shape import InverseGaussian
 from .status import Status
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = [
     "Extractor",
     "Instrument",

@@ -1,4 +1,4 @@
-"""What release 0.1.0 documented still works. The JSON file was written by that release itself."""
+"""What earlier releases documented still works. Each release wrote its JSON file itself."""
 
 import argparse
 import inspect
@@ -10,14 +10,21 @@ import pytest
 
 from ionpeak import Settings
 
-RELEASED = json.loads(Path(__file__).with_name("release-0.1.0.json").read_text())
+RELEASED = {
+    version: json.loads(Path(__file__).with_name(f"release-{version}.json").read_text())
+    for version in ("0.1.0", "0.2.0")
+}
 ROOT = Path(__file__).parents[2]
 
 
-@pytest.mark.parametrize("path", RELEASED["names"])
-def test_a_name_is_imported_and_called_as_it_was(path):
+def each(part):
+    return [(version, key) for version, then in RELEASED.items() for key in then.get(part, ())]
+
+
+@pytest.mark.parametrize("version, path", each("names"))
+def test_a_name_is_imported_and_called_as_it_was(version, path):
     module, _, name = path.rpartition(".")
-    thing, then = getattr(import_module(module), name), RELEASED["names"][path]
+    thing, then = getattr(import_module(module), name), RELEASED[version]["names"][path]
     assert [member for member in then["members"].split() if not hasattr(thing, member)] == []
     positional, keywords = then["positional"].split(), then["keywords"].split()
     if positional or keywords:
@@ -26,20 +33,29 @@ def test_a_name_is_imported_and_called_as_it_was(path):
         assert bound.arguments == {name: name for name in positional + keywords}
 
 
-@pytest.mark.parametrize("command", RELEASED["flags"])
-def test_a_command_takes_the_flags_and_choices_that_it_took(command):
+@pytest.mark.parametrize("version, command", each("flags"))
+def test_a_command_takes_the_flags_and_choices_that_it_took(version, command):
     parser = argparse.ArgumentParser()
     import_module(f"ionpeak_host.cli.{command}").add_arguments(parser)
     actions = {flag: action for action in parser._actions for flag in action.option_strings}
-    for entry in RELEASED["flags"][command].split():
+    for entry in RELEASED[version]["flags"][command].split():
         flag, _, choices = entry.partition("=")
         assert flag in actions
         if choices and actions[flag].choices:
             assert set(choices.split("|")) <= set(map(str, actions[flag].choices))
 
 
-def test_its_settings_are_kept_as_given():
-    assert RELEASED["settings"].items() <= Settings(**RELEASED["settings"]).as_dict().items()
+@pytest.mark.parametrize("version, path", each("constants"))
+def test_a_bit_keeps_its_value(version, path):
+    module, owner, name = path.rsplit(".", 2)
+    now = getattr(getattr(import_module(module), owner), name)
+    assert now == RELEASED[version]["constants"][path]
+
+
+@pytest.mark.parametrize("version", RELEASED)
+def test_its_settings_are_kept_as_given(version):
+    given = RELEASED[version]["settings"]
+    assert given.items() <= Settings(**given).as_dict().items()
 
 
 def test_its_scripts_are_where_they_were():
