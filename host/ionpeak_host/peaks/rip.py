@@ -2,12 +2,11 @@
 
 from dataclasses import replace
 
-import numpy as np
-
 from ionpeak import Instrument
 from ionpeak_host.extraction import extract
 from ionpeak_host.formats.measurement import Measurement
 from ionpeak_host.formats.peak_table import PeakList
+from ionpeak_host.reduction import reduce
 
 _FEWEST_SPECTRA = 12
 
@@ -22,19 +21,23 @@ def on_irm_scale(measurement: Measurement, irm_per_ms: float | None) -> Measurem
     return replace(measurement, instrument=Instrument(int(constants.pop("points")), **constants))
 
 
+def _cropped_rip(measurement: Measurement) -> float:
+    given = measurement.instrument.rip_irm
+    cropped = measurement.origins.get("rip_irm") == "given" and given < measurement.irm[0]
+    return given if cropped else 0.0
+
+
 def with_rip(peaks: PeakList, measurement: Measurement) -> PeakList:
     """The peaks; for spectra that were cropped behind the RIP, with the position that was given."""
-    given = measurement.instrument.rip_irm
-    if measurement.origins.get("rip_irm") != "given" or given >= measurement.irm[0]:
+    if not (given := _cropped_rip(measurement)):
         return peaks
     axes = peaks.instrument, peaks.retention_s
     return PeakList(peaks, peaks.measurement, *axes, rip_irm=given, warnings=peaks.warnings)
 
 
 def rip_position(measurement: Measurement) -> float:
-    """Where the extractor finds the RIP, in Vs/cm²; 0 without one."""
-    if len(measurement.signal) < _FEWEST_SPECTRA:  # it learns the background from the first few
-        signal = np.resize(measurement.signal, (_FEWEST_SPECTRA, measurement.instrument.points))
-        times_s = np.arange(_FEWEST_SPECTRA, dtype=np.float64)
-        measurement = replace(measurement, signal=signal, retention_s=times_s)
+    """In Vs/cm², or 0 without one. The reducer finds it if the extractor has too few spectra."""
+    if (count := len(measurement.signal)) < _FEWEST_SPECTRA:
+        (mean,) = reduce(measurement, averaged=count)
+        return _cropped_rip(measurement) or mean.rip_irm
     return with_rip(extract(measurement), measurement).rip_irm
