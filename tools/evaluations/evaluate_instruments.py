@@ -24,11 +24,12 @@ def main() -> None:
     print(f"{args.count} runs or {5 * args.count} spectra in each trial, seed {args.seed}.\n")
     program, rows = f"{shlex.quote(sys.executable)} -m ionpeak_host", []
     for name in args.only:
-        single = name == "spectrum"
-        verb = "reduce" if single else "extract" + " --online" * args.online
-        count = 5 * args.count if single else args.count
-        for kernels in args.kernels:
-            command = f"{program} {verb} {{}} -o {{out}} --kernels {kernels}"
+        count, extract = args.count, "extract" + " --online" * args.online
+        verbs = {kernels: f"{extract} --kernels {kernels}" for kernels in args.kernels}
+        if name == "spectrum":  # `reduce` has no choice of kernels
+            count, verbs = 5 * count, {"array": "reduce"}
+        for kernels, verb in verbs.items():
+            command = f"{program} {verb} {{}} -o {{out}}"
             with tempfile.TemporaryDirectory() as scratch:
                 scores = instruments.score(name, command, count, args.seed, Path(scratch))
             rows.append([name, kernels, *("" if scores[f] is None else scores[f] for f in FIGURES)])
