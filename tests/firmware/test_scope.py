@@ -168,8 +168,10 @@ def test_a_recorded_run_gives_the_boards_own_peaks(quick, ionpeak, tmp_path):
     assert [warning.rpartition(": ")[2] for warning in measurement.warnings] == [
         "--ion-mode positive"
     ]
-    board = read_capture(capture).runs[1].peaks
-    desktop = extract(read(tmp_path / "run-2.npz"), kernels="fixed", online=True)
+    board, warm = (run.peaks for run in read_capture(capture).runs)
+    desktop = extract(measurement, kernels="fixed", online=True)
+    later = extract(read(tmp_path / "run-2.npz"), kernels="fixed")
+    assert [p.volume for p in later] == pytest.approx([p.volume for p in warm], rel=0.02)
     assert len(board) == 2
     assert [p.volume for p in desktop] == pytest.approx([p.volume for p in board], rel=1e-5)
     compounds, table = tmp_path / "list.csv", tmp_path / "found.csv"

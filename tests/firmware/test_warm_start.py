@@ -59,7 +59,7 @@ class Board:
         with Link(SerialPort(self.bench.url)) as link:
             config = link.request(report.HELLO)["config"]
             config["instrument"] |= entries.pop("instrument", {})
-            link.request(report.CONFIGURE, report.json_payload(config | entries))
+            link.request(report.CONFIGURE, [report.json_payload(config | entries)])
 
     def measure(self, fault=""):
         (self.bench.flash / "fault").write_text(fault)

@@ -105,8 +105,9 @@ def peak_at(retention_s, irm, flags=0):
     return Peak(1, along, InverseGaussian.from_descriptors(irm + 0.0005, 0.004, irm), 1, 1, flags)
 
 
-def test_saturated_and_doubtful_peaks_look_different(ax):
-    peaks = [peak_at(20, 0.6), peak_at(40, 0.6, Peak.SATURATED), peak_at(60, 0.6, Peak.DOUBTFUL)]
+@pytest.mark.parametrize("doubt", [Peak.DOUBTFUL, Peak.MISSHAPEN])
+def test_saturated_and_doubtful_peaks_look_different(ax, doubt):
+    peaks = [peak_at(20, 0.6), peak_at(40, 0.6, Peak.SATURATED), peak_at(60, 0.6, doubt)]
     keys = marks.outline_peaks(ax, peaks, 1.0, "white")
     assert sorted(text.get_text() for text in ax.texts) == ["1", "2▲", "3?"]
     assert len({(line.get_color(), line.get_linestyle()) for line in ax.lines}) == 3

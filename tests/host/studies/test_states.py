@@ -5,9 +5,11 @@ import shutil
 import numpy as np
 import pytest
 
+from ionpeak import Peak
 from ionpeak_host import extract, read
 from ionpeak_host.cli import cluster as command
 from ionpeak_host.cli import main
+from ionpeak_host.formats.peak_table import save_peaks
 from ionpeak_host.formats.vocan import write_vocan
 from ionpeak_host.simulator import Analyte, simulate
 from ionpeak_host.studies.folder import read_study
@@ -133,3 +135,14 @@ def test_an_interrupted_study_keeps_what_was_finished(lab, monkeypatch, step, ro
     study = read_study("study")
     assert len(study.measurements) == rows
     assert study.filled.any(axis=1).sum() == (2 if step == "_measure" else 0)
+
+
+def test_a_misshapen_peak_is_not_plainly_found(lab):
+    lists = [extract(read(f"raw/{name}.csv")) for name in ("citrus", "flank")]
+    lists[0][0].flags |= Peak.MISSHAPEN
+    save_peaks("peaks.csv", lists)
+    study = cluster("peaks.csv", "--no-align")
+    assert [cell(study, name, STEADY[3])[0] for name in ("citrus", "flank")] == [
+        "doubtful",
+        "found",
+    ]
