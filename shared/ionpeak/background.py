@@ -27,6 +27,7 @@ _GONE = const(0.05)  # of the undimmed RIP
 _LONGEST_GONE = const(150)  # slices; no compound holds all the charge for twenty widths
 
 
+
 class Known:
     """A background to start from: its `level` and `ridges` in each cell of a `grid`.
 

@@ -21,7 +21,7 @@ class Candidate:
     - "faint": below `min_significance` or `noise_margin`
     - "background": no more than the background can be wrong there
     - "step": it does not fall again
-    - "late": the run ended before its top
+    - "early", "late": the run began after its top, or ended before it
     - "spike": it lasts for one slice only
     - "narrow", "wide", "shape": outside `min_width`, `max_width` or `min_correlation`, and not strong
     - "repeat": the same peak has just been listed

@@ -178,6 +178,7 @@ class Chains:
             if self._free or self._evict(model.curvature):
                 bias = background.noise_share() * self._slices.jitter
                 chain = Chain(self._free.pop(), self._slices.newest, model.position, bias)
+                chain.ridge = max([abs(self._leftover.ridge(model.cell + k)) for k in (-2, -1, 0, 1, 2)]) / background.scale * background.full if background.scale else 0
                 self._append(chain, model)
                 self.open.append(chain)
 

@@ -11,8 +11,6 @@ if TYPE_CHECKING:
 
     from .curve import Curve
 
-_D = 9
-_E = 8
 
 
 class Elution:
@@ -51,7 +49,7 @@ class Elution:
             slices.newest_s - ((slices.times_ms[slices.index] - start_ms) & CLOCK) / 1000
         )
         self.column = slices.column
-        self.origin = chain.origin
+        self.origin, self.ridge = chain.origin, chain.ridge
         self.bias = chain.bias
         self.previous: Curve | None = chain.previous
         # It rose from nothing, or to a top so slowly that its foot has left the history.
@@ -89,7 +87,7 @@ class Elution:
 def is_distinct(elution: Elution, high: int, low: int) -> bool:
     """Whether one entry is higher than another by more than noise and a strong peak's wrinkles."""
     value = elution.curvatures[high]
-    return 2 * (value - (value >> 4) - elution.curvatures[low]) > _D * elution.noises[high]
+    return 2 * (value - (value >> 4) - elution.curvatures[low]) > 9 * elution.noises[high]
 
 
 def summits(elution: Elution) -> "list[int]":
@@ -126,13 +124,19 @@ def shoulders(elution: Elution, tops: "list[int]") -> "list[int]":
             if bend > highest:
                 best, highest = i, bend
         else:  # two bends are two peaks only if the curve turns the other way between them
-            if not claimed and highest > max(_E * elution.noises[best], ys[best] // 4):
-                slack = max(elution.slacks[max(best - half, 0) : min(best + 2 * half + 1, count)])
-                corners = [top for top in tops if is_corner(elution, best, top, half)]
-                if not corners and highest > _E * elution.noises[best] + 2 * slack:
+            if highest and not claimed and is_shoulder(elution, best, half):
+                if not [top for top in tops if is_corner(elution, best, top, half)]:
                     found.append(best)
             highest, claimed = 0, False
     return found
+
+
+def is_shoulder(elution: Elution, i: int, half: int) -> bool:
+    """A chain bends as well where the RIP dims, or where a neighbour cuts it off."""
+    ys, ds, end = elution.curvatures, elution.dimmings, min(i + 2 * half + 1, elution.count)
+    bend = sum([dimmed(ys[i], ds[i], ds[k]) - ys[k] for k in (i - half, i + half)])
+    least = max(8 * elution.noises[i] + 2 * max(elution.slacks[i - half : end]), ys[i] // 4)
+    return bend > least and min(ys[i:end]) > -elution.noises[i]
 
 
 def is_corner(elution: Elution, i: int, top: int, half: int) -> bool:

@@ -33,7 +33,7 @@ _MODEL_COST = const(8)
 _CHAIN_COST = const(4)
 _NOISE_INTERVAL = const(4)  # spectra: far enough apart for smoothed ones to differ
 _STRONG = const(30)  # noise sigmas from which a peak that is not listed raises a doubt
-_DOUBTS = {"late": Status.LATE_PEAK, "spike": Status.NARROW_PEAK, "step": Status.WIDE_PEAK}
+_DOUBTS = {"early": Status.EARLY_PEAK, "late": Status.LATE_PEAK, "spike": Status.NARROW_PEAK, "step": Status.WIDE_PEAK}
 
 
 class Extractor:
@@ -243,12 +243,14 @@ class Extractor:
         kernels, slices, noise, colour = self._kernels, self._slices, self._noise, self._colour
         self._show_rip(background)
         self._tell("background", background)
-        kernels.smooth()
+        kernels.smooth(slices.newest < 0)
         slices.close(background.scale)
         roughness = noise.roughness * kernels.unit / kernels.quantum
         self._share = sqrt(slices.share**2 + background.noise_share() ** 2)
         guess = roughness * self._share * (colour.value or 1.0) / noise.unclipped
         measured = scatter(kernels, kernels.curvature, self.grid.cells, guess)
+        if measured > 2 * guess:  # peaks, or the noise has jumped
+            self._noise_age = _NOISE_INTERVAL
         colour.add(noise.unclipped * measured / (roughness * self._share))
         slices.set_jitter(max(colour.value * roughness, 0.1 * self.status.noise / kernels.quantum))
         self._tell("stage", "background")

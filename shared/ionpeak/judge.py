@@ -19,10 +19,10 @@ _BANDS = const(3.0)  # so many more in full dimming, when the charge lies in bro
 _ON_RIP = const(0.93)  # peak widths from its usual place, within which the RIP may just have split
 _NEAR_RIP = const(1.07)  # and within which its fit takes much of a peak
 _CLEAR = const(1.5)  # times its margin, from which it is not flagged
-_STRONG = const(6)  # noise sigmas from which a spot is listed, with a flag, whatever its shape
-_TEACHES = const(0.5)  # the trust in its measured widths from which they are learned
+_STRONG = const(10)  # noise sigmas from which a spot is listed, with a flag, whatever its shape
 _FALL = const(0.55)  # of its height, a peak has lost when it is over
 _RECENT = const(12)  # peaks that a new one is compared with
+_OR = 3
 _SH = 0.6
 _HS = 5
 
@@ -123,8 +123,11 @@ class Judge:
             return None
         sharp = Curve(1.0, candidate.retention_s, unblurred(elution, component), curve.skew)
         odd = "" if component.saturated else self._is_shaped(elution, candidate, sharp.fwhm())
+        if odd == "wide" and curve.height < _OR * elution.ridge:
+            candidate.reason = "background"
+            return None
         if odd:
-            if candidate.height < _STRONG * noise or candidate.unproven:
+            if candidate.height < _STRONG * noise or candidate.unproven and odd == "wide" or candidate.from_rip < _NEAR_RIP:
                 candidate.reason = odd
                 return None
             candidate.flags |= Peak.MISSHAPEN
@@ -154,6 +157,8 @@ class Judge:
             return "background"
         if is_wrinkle(elution, component, height):
             return "background"
+        if elution.first + top < 2:
+            return "early"
         if is_late(elution, component):
             return "late"
         if is_cut(elution, component):
@@ -169,7 +174,7 @@ class Judge:
             elif fall < _FALL * height:
                 ended = elution.final and not elution.cut_off
                 if not ended and ys[top] - min(ys[top : elution.count]) < _FALL * height:
-                    return "step"
+                    return "background" if height < _OR * elution.ridge else "step"
                 # It fell only along with the RIP, or went out of view behind a neighbour.
                 unproven, fall = True, height
             height = min(height, fall)
@@ -185,9 +190,10 @@ class Judge:
         settings, column, retention_s = self._settings, elution.column, candidate.retention_s
         if correlation(elution, candidate.component, 1000 * fwhm_s) < settings.min_correlation:
             return "shape"
-        if candidate.trust > _TEACHES and not candidate.flags:
-            column.learn(retention_s, fwhm_s, candidate.trust)
-            self.widths.learn(candidate.position, candidate.area_ratio, candidate.trust)
+        weight = 2 * candidate.trust - 1
+        if weight > 0 and not candidate.flags:
+            column.learn(retention_s, fwhm_s, weight)
+            self.widths.learn(candidate.position, candidate.area_ratio, weight)
         learned_s, preset_s = column.fwhm_s(retention_s), settings.retention_fwhm_s(retention_s)
         if fwhm_s < settings.min_width * min(learned_s, preset_s):
             return "" if candidate.flags & Peak.TRUNCATED else "narrow"

@@ -8,10 +8,12 @@ from .background import Background
 from .checks import const
 
 _SLOWEST = const(0.4)  # a ridge dims with a power of the RIP's dimming, from this one to 2
-_SURGE = const(2)  # times its height: a ridge near the RIP is a reactant ion, and follows humidity
+_SURGE = const(3)  # times its height: a ridge near the RIP is a reactant ion, and follows humidity
 _UNDER_RIP = const(0.4)  # of the RIP's flanks may be ridges, which its fit does not follow
 _OFF_CELL = const(0.06)  # of the RIP is left on its flanks when it has moved by a cell
-_YS = 2
+_YS = 7
+_YP = 2
+_BLURRED = 0.06
 _L = 10
 
 
@@ -25,8 +27,8 @@ class Leftover:
         apart = usual * abs(dimming ** (_SLOWEST if dimming < 1 else 2) - dimming)
         # Shares of the background in 256ths, and its shift in 65536ths.
         self._dimmed, self._surged = round(256 * apart), round(256 * _SURGE * usual)
-        self._young = round(256 * _YS * background.youth * scale)
         self._zero, self._shift = round(grid.zero), round(65536 * background.shift)
+        self._young = round(256 * (_YS * background.youth**_YP + _BLURRED) * scale)
         self._moved = 0
         if rip:
             cells = abs(background.shift - background.usual_shift) * (rip.position - grid.zero)

@@ -66,7 +66,7 @@ class Noise:
         self.restart()
 
     def restart(self) -> None:
-        self.baseline = self.sigma = self.roughness = self.anomaly = self._least = 0.0
+        self.baseline = self.sigma = self.roughness = self.anomaly = self._least = self.unclipped = 0.0
         self._multiple = Calmest()
         self._estimates = self._rounds = 0
 
@@ -80,8 +80,10 @@ class Noise:
         self.level()
 
     def follow(self) -> None:
-        """Measure the loaded spectrum's change since the last estimate, which leaves out ridges."""
+        """Measure the change since the last estimate, which leaves out ridges."""
         rough = self._probe(0, False, self.roughness)
+        if rough <= self._least / 8:  # the same spectrum again
+            return
         steady = self.roughness < _JUMP * rough and rough < _JUMP * self.roughness
         self._estimates = min(self._estimates + 1, _MEMORY) if steady else 1
         self.roughness += (rough - self.roughness) / self._estimates
@@ -103,7 +105,8 @@ class Noise:
         self.baseline = sum(near) / len(near) if near else self.baseline
         low = self.baseline - _WIDE * self.sigma
         self.anomaly = len([value for value in values if value < low]) / len(values)
-        self.unclipped = 1 + _HALF_CLIPPED * (values.count(values[0]) - 1) / len(values)
+        unclipped = 1 + _HALF_CLIPPED * (values.count(values[0]) - 1) / len(values)
+        self.unclipped = max(unclipped, (self.unclipped + unclipped) / 2)
 
     def _near(self, values: "list[float]") -> "list[float]":
         low, high = self.baseline - self.sigma, self.baseline + self.sigma

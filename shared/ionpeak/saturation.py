@@ -13,6 +13,7 @@ from .elution import Elution
 from .slices import SLICES_PER_WIDTH, UNDIMMED
 
 DEPLETED = UNDIMMED // 5
+_C1 = 1
 _DEEPEST = const(24)  # of UNDIMMED: below this, the RIP's fit measures its surroundings
 
 
@@ -35,10 +36,22 @@ def caves_in(elution: Elution, front: int, rear: int) -> bool:
     least = dimmed(ys[front], ds[front], ds[hollow])
     return (
         8 * max(ds[front], ds[rear]) < 7 * max(ds[max(front - SLICES_PER_WIDTH, 0) : front + 1])
-        and 16 * ds[hollow] < 15 * min(ds[front], ds[rear])
+        and 16 * ds[hollow] < 15 * ds[front] * _C1
         and 3 * (ys[hollow] + 4 * elution.noises[hollow]) > 2 * least
         and 4 * ys[front] > ys[rear]
     )
+
+
+def plateau_before(elution: Elution, front: int) -> int:
+    """The top of a peak that a saturated ion followed before it could fall; else -1.
+
+    It has levelled off by the time that the RIP begins to go down, at a third of the first lobe.
+    """
+    ys, ds, start = elution.curvatures, elution.dimmings, front
+    while start and ds[start - 1] > ds[start]:
+        start -= 1
+    top = start - SLICES_PER_WIDTH // 2
+    return top if top > 0 and ys[top] >= ys[start] > ys[front] // 3 else -1
 
 
 def flattens(elution: Elution, first: int, last: int) -> bool:

@@ -20,7 +20,9 @@ FASTEST = 2 / 3  # of the RIP's drift time: no ion is faster
 _CROSSTALK = const(24)  # a neighbour's area over the curvature that its misfit can add
 _BX = 4
 _SX = 4
-_HX = 8
+_HX = 6
+_LO = 1
+_HU = 100
 
 
 class Model:
@@ -101,7 +103,7 @@ class Scanner:
             for model in models:
                 model.crosstalk += _HX * _effect(grid.areas, hollow, model.cell) // _CROSSTALK
                 if abs(model.cell - hollow.cell) < 2 * grid.flank:
-                    lone = lone and 2 * model.curvature < hollow.curvature
+                    lone = lone and _LO * model.curvature < hollow.curvature
             if lone:  # else the background would take in the side of a peak
                 self.hollows.append(grid.span(hollow.cell))
         return models
@@ -131,6 +133,7 @@ class Scanner:
                     hollow.curvature = min(depth, hollow.curvature)
                     for k in range(*grid.span(i)):
                         c[k] += _effect(grid.curvatures, hollow, k)
+                        self._kernels.unrest[k] = max(self._kernels.unrest[k], hollow.curvature // _HU)
                     hollows.append(hollow)
         return hollows
 

@@ -34,14 +34,12 @@ class Slices:
         self.count = self.index = self.scale = self.noise = 0
 
     def begin(self, column: Column, retention_s: float) -> None:
-        """Start behind the spectra that seeded the background, whose residual is zero."""
+        """Start behind the spectra that seeded the background."""
         self.column = column
         self.newest = -1
         self.count = 0
         self.jitter = 0.0
         self.newest_s = self._last_s = retention_s
-        # Of the two slices before: time, scale, and the inverse of the number of spectra.
-        self._older = self._old = retention_s, UNDIMMED, 0.0
 
     def add(self, retention_s: float) -> bool:
         """Count a spectrum. True if the slice is long enough now."""
@@ -58,8 +56,11 @@ class Slices:
 
     def close(self, scale: float) -> None:
         """Enter the smoothed slice into the rings."""
-        (t0, g0, v0), (t1, g1, v1) = self._older, self._old
+        # Of this slice and the two before: time, scale, and the inverse of the number of spectra.
         t2, g2, v2 = (self._first_s + self._last_s) / 2, round(UNDIMMED * scale), 1 / self.count
+        if self.newest < 0:
+            self._older = self._old = t2, g2, 3 * v2  # its copies do not average its noise
+        (t0, g0, v0), (t1, g1, v1) = self._older, self._old
         self._older, self._old = self._old, (t2, g2, v2)
         self.count = 0
         self.newest += 1

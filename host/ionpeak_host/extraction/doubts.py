@@ -34,6 +34,7 @@ REASONS = {
     "faint": "too faint: below min_significance or noise_margin",
     "background": "no more than the background can be wrong here",
     "step": "it rises and stays, like a new ridge",
+    "early": "the run began after its top",
     "late": "the run ended before its top",
     "spike": "too short to tell from a spike",
     "narrow": "shorter than min_width",

@@ -123,10 +123,10 @@ class ArrayKernels(Kernels):
     def size(self, values: "Any", count: int, limit: float) -> float:
         sizes = abs(np.frombuffer(values)[:count])
         blanked = len(np.nonzero(sizes[1:] + sizes[:-1] == 0)[0])
-        sizes[1:] = np.where(sizes[:-1] > 2.5 * limit, sizes[:-1], sizes[1:])
+        sizes[1:] += (sizes[:-1] - sizes[1:]) * (sizes[:-1] > 2.5 * limit)
         outliers = len(np.nonzero(sizes > 2.5 * limit)[0])
         total = float(np.sum(np.minimum(sizes, limit)))
-        return (total + limit * (21 * blanked - 11 * outliers) / 32) / count
+        return (total + limit * (19 * blanked - 11 * outliers) / 32) / count
 
     def hold(self, number: int) -> None:
         (self._channels[number].last if number < 2 else self._sum)[:] = self._cells
@@ -141,8 +141,6 @@ class ArrayKernels(Kernels):
         self._unrest *= 0.0
         for channel in self._channels:
             channel.background[:] = channel.values
-            channel.last *= 0.0
-            channel.pair *= 0.0
 
     def accumulate(self) -> None:
         self._sum += self._cells
@@ -180,8 +178,10 @@ class ArrayKernels(Kernels):
             for k, tap in enumerate(taps):
                 values -= moved[k : k + end - first] * tap
 
-    def smooth(self) -> None:
+    def smooth(self, first: bool) -> None:
         for channel in self._channels:
+            if first:
+                channel.last, channel.pair = channel.values.copy(), channel.values * 2
             values, before = channel.values, channel.last
             both = values + before
             channel.last = values.copy()

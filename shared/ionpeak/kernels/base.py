@@ -120,8 +120,8 @@ else:
         def subtract(self, first: int, end: int, shift: float, taps: "Sequence[float]") -> None:
             """Take the shifted background from `level` and `curvature`, filtered by 1 or 3 taps."""
 
-        def smooth(self) -> None:
-            """Smooth both 1:2:1 with the two slices before."""
+        def smooth(self, first: bool) -> None:
+            """Smooth both 1:2:1 with the two slices before, which for the `first` are its like."""
 
         def maxima(self, first: int, last: int, threshold: int, sign: int = 1) -> "list[int]":
             """The cells, `first` to `last`, where `sign` · `curvature` peaks above `threshold`."""

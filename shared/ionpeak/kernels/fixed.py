@@ -94,8 +94,7 @@ class FixedKernels(Kernels):
         self.close(1, baseline)
         viper.scale(self.background, self.level, PAD, 0, count, _LARGEST, 64)
         viper.scale(self.ridges, self.curvature, PAD, 0, count, _LARGEST, 64)
-        for values in self._last + self._pair + (self.unrest,):
-            _clear(values, 0, count)
+        _clear(self.unrest, 0, count)
 
     def accumulate(self) -> None:
         if self._closed:
@@ -133,9 +132,13 @@ class FixedKernels(Kernels):
             viper.blend(self.curvature, self.ridges, PAD, first, end, position, step, most, factor)
             position += step
 
-    def smooth(self) -> None:
-        viper.smooth(self.level, self._last[0], self._pair[0], self._count, PAD)
-        viper.smooth(self.curvature, self._last[1], self._pair[1], self._count, PAD)
+    def smooth(self, first: bool) -> None:
+        for k in range(2):
+            values, last, pair = self.curvature if k else self.level, self._last[k], self._pair[k]
+            if first:
+                viper.scale(last, values, PAD, 0, self._count, _LARGEST, 64)
+                viper.scale(pair, values, PAD, 0, self._count, _LARGEST >> 1, 128)
+            viper.smooth(values, last, pair, self._count, PAD)
 
     def maxima(self, first: int, last: int, threshold: int, sign: int = 1) -> "list[int]":
         found, flip = [], sign >> 1

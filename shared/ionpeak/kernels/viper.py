@@ -87,7 +87,7 @@ def size(values: ptr32, pad: int, end: int, stride: int, limit: int) -> int:
         if y > limit:
             y = limit
         if x + before < 1:
-            y = 21 * limit >> 5
+            y = 19 * limit >> 5
         if 2 * x > 5 * limit:
             y = 21 * limit >> 5
         if 2 * before > 5 * limit:
