@@ -6,7 +6,7 @@ from .checks import const
 from .finder import MIN_RIP, SEARCH
 from .grid import Grid
 from .kernels.base import Kernels
-from .rip import Rip, find_rip, search_range
+from .rip import MAX_SCALE, Rip, find_rip, search_range
 from .status import Status
 
 TYPE_CHECKING = const(False)
@@ -20,12 +20,10 @@ _SEEDED = const(2.2)  # the median of three spectra is as good as the mean of so
 _MEMORY = const(36)  # slices that the background averages over
 _FORGETTING = const(3)  # the first spectra may hold peaks, so later ones count so much more
 _LIMIT = const(100)  # sigmas of a smoothed slice for a newly seeded background, less as it learns
-_PROMPTLY = const(0.5)  # the share of a hollow that one slice takes in, and twice that of a ridge
-_MOST_SCALE = const(3)  # beyond it, the first spectra had too little of the RIP to learn from
+_PROMPTLY = const(0.5)  # one slice takes in so much of a hollow, and half as much of a new ridge
 _FADING = const(0.005)  # for each slice, how far a lower RIP counts as the undimmed one
 _GONE = const(0.05)  # of the undimmed RIP
 _LONGEST_GONE = const(150)  # slices; no compound holds all the charge for twenty widths
-
 
 
 class Known:
@@ -111,7 +109,7 @@ class Background:
         if self._gone > _LONGEST_GONE:
             self.doubts |= Status.LOST_RIP
             return False
-        return scale < _MOST_SCALE
+        return scale < MAX_SCALE
 
     def _rip_appears(self) -> bool:
         """Where no place is given for the RIP, only what is switched on at once counts as one."""
@@ -139,15 +137,15 @@ class Background:
         """
         scale, full, count = self.scale, self.full, self.pooled
         # A dimmed slice tells less about the background, and holds the peak that dims it.
-        trust = (scale / full) ** 2 if scale < full else 1.0
-        weight = count * trust * scale
+        share = scale / full if scale < full else 1.0
+        weight = count * share * share * scale
         learned = min(
             _SEEDED / self.youth + weight * scale / _FORGETTING, _MEMORY * count * full**2
         )
         rate, self.youth = min(weight / learned, _PROMPTLY), _SEEDED / learned
         self.usual_scale += (scale - self.usual_scale) * rate * scale / 2
         self.usual_shift += (self.shift - self.usual_shift) * rate * scale / 2
-        promptly = _PROMPTLY * trust / full
+        promptly = _PROMPTLY * share / full
         rates = (ridges, promptly / 2), (eluting, 0.0), (hollows, promptly)
         self.kernels.watch(noise, eluting)
         self.kernels.learn(rate, round(_LIMIT * self.youth * noise), self.shift, rates)

@@ -23,7 +23,7 @@ class Candidate:
     - "step": it does not fall again
     - "early", "late": the run began after its top, or ended before it
     - "spike": it lasts for one slice only
-    - "narrow", "wide", "shape": outside `min_width`, `max_width` or `min_correlation`, and not strong
+    - "narrow", "wide", "shape": not strong, and outside the settings' limits on these
     - "repeat": the same peak has just been listed
     """
 

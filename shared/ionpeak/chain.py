@@ -20,8 +20,7 @@ RESERVE = 10  # slices of the history that are kept for a peak's front
 _MAX_GAP = const(2)  # slices without a model that a chain outlives
 _RISE = const(3)  # sigmas by which a chain must rise to have a new top
 _WAIT = 3 * SLICES_PER_WIDTH // 2  # after the top: long enough to see a neighbour coming
-_STAYS = const(18)  # well-lit slices after its top, from which a chain is a ridge
-_FAINT = const(6)  # sigmas; a lower top may be the background's own noise, which it must unlearn
+_STAYS = const(14)  # well-lit slices after its top, from which a chain's peak is over
 _LARGEST = const(200_000_000)
 
 
@@ -42,7 +41,8 @@ class Chain:
     # The highest curvature since `done` if it was risen to, its slice, and the first such slice.
     top = top_number = waiting = 0
     rose = 0  # the slice in which it began to rise to the next top
-    age = 0  # well-lit slices since its last top
+    height = age = 0  # its last top, and the well-lit slices since then
+    ridge = 0  # of the background, near where it began
     fading = False  # the background is taking it in
 
     def __init__(self, base: int, number: int, position: int, bias: float) -> None:
@@ -54,6 +54,11 @@ class Chain:
 
     def stays(self) -> bool:
         return self.age > _STAYS
+
+
+def is_ridge(chain: Chain, value: int) -> bool:
+    """A sixth of its last top has stayed. A tail that falls further would leave a hollow."""
+    return not chain.top and chain.stays() and 6 * value > chain.height
 
 
 class Chains:
@@ -111,8 +116,7 @@ class Chains:
 
     def eluting(self) -> "Spans":
         """The cells that the background must not learn, as a peak may be there."""
-        span, least = self._grid.span, _FAINT * self._slices.noise
-        return [span((chain.position + 32) >> 6) for chain in self.open if chain.top > least]
+        return [self._grid.span((chain.position + 32) >> 6) for chain in self.open if chain.top]
 
     def end(self, chain: Chain) -> None:
         """Queue it for a fit, unless all of it together could be noise."""
@@ -178,7 +182,7 @@ class Chains:
             if self._free or self._evict(model.curvature):
                 bias = background.noise_share() * self._slices.jitter
                 chain = Chain(self._free.pop(), self._slices.newest, model.position, bias)
-                chain.ridge = max([abs(self._leftover.ridge(model.cell + k)) for k in (-2, -1, 0, 1, 2)]) / background.scale * background.full if background.scale else 0
+                chain.ridge = max([abs(self._leftover.ridge(model.cell + k)) for k in (-1, 1)])
                 self._append(chain, model)
                 self.open.append(chain)
 
@@ -222,7 +226,8 @@ class Chains:
                 if not chain.top:
                     chain.waiting = chain.rose = chain.last
                 chain.top, chain.top_number, chain.age = value, chain.last, 0
-        if not chain.top and chain.stays():
+                chain.height = value
+        if is_ridge(chain, value):
             before = dimmed(value, slices.scale, slices.scales[slices.index - 1])
             chain.fading = before <= chain.value + noise
         else:

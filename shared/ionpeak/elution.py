@@ -12,7 +12,6 @@ if TYPE_CHECKING:
     from .curve import Curve
 
 
-
 class Elution:
     """The part of one chain that no fit has dealt with, in arrays that serve every chain in turn.
 

@@ -18,9 +18,6 @@ TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from collections.abc import Iterator
 
-# However busy the slices are, each waiting chain gets so many points for a spectrum, up to a limit.
-_BACKLOG_COST = const(25)
-_MOST_BACKLOG = const(90)
 _MAX_PEAKS = const(4)  # in one fit; later ones wait for the next
 
 
@@ -60,8 +57,6 @@ class Examiner:
 
     def work(self, budget: int, background: Background, noise: float) -> None:
         """Evaluate curves at about `budget` points, or at more if a peak would be lost."""
-        backlog = min(_BACKLOG_COST * len(self._chains.ended), _MOST_BACKLOG)
-        budget = budget if budget > backlog else backlog
         while budget > 0 or self._chains.is_urgent():
             if self._fit is None:
                 chain = self._chains.due()

@@ -25,15 +25,17 @@ if TYPE_CHECKING:
     from typing import Any
 
 _LATEST_S = const(10_000_000)
-# The work for one spectrum, in points of a fit: a quarter of a millisecond on a Pico. What the
-# earlier stages leave goes to the chains.
+# The chains' work for one spectrum, in points of a fit: a quarter of a millisecond on a Pico.
 _BUDGET = const(200)
-_SLICE_COST = const(90)
-_MODEL_COST = const(8)
-_CHAIN_COST = const(4)
+_SLICE_BUDGET = const(60)  # for one that completes a slice
 _NOISE_INTERVAL = const(4)  # spectra: far enough apart for smoothed ones to differ
 _STRONG = const(30)  # noise sigmas from which a peak that is not listed raises a doubt
-_DOUBTS = {"early": Status.EARLY_PEAK, "late": Status.LATE_PEAK, "spike": Status.NARROW_PEAK, "step": Status.WIDE_PEAK}
+_DOUBTS = {
+    "early": Status.EARLY_PEAK,
+    "late": Status.LATE_PEAK,
+    "spike": Status.NARROW_PEAK,
+    "step": Status.WIDE_PEAK,
+}
 
 
 class Extractor:
@@ -98,7 +100,7 @@ class Extractor:
         """End the run and return the remaining peaks. The next `feed` begins a new run."""
         if self._background and self._slices.count:
             self._close_slice(self._background)
-        elif not self._background and self._spectra > 3 and not self.status.rip_irm:
+        elif not (self._background or self.status.rip_irm) and self._spectra > 3:
             self.status.doubts |= Status.NO_RIP  # the spectra were flat
         self._end_chains()
         peaks = self._take_peaks()
@@ -163,8 +165,7 @@ class Extractor:
             self.observer(event, subject)
 
     def _take_peaks(self) -> "list[Peak]":
-        peaks = self._examiner.peaks[:]
-        self._examiner.peaks.clear()
+        peaks, self._examiner.peaks = self._examiner.peaks, []
         return peaks
 
     def _estimate_noise(self) -> None:
@@ -222,7 +223,7 @@ class Extractor:
         self._kernels.accumulate()
         complete = self._slices.add(retention_s)
         self._noise_age += 1
-        if self._noise_age >= _NOISE_INTERVAL:
+        if self._noise_age >= _NOISE_INTERVAL * (4 if self._noise.is_settled() else 1):
             self._estimate_noise()
         self._tell("stage", "noise")
         if complete:
@@ -247,11 +248,10 @@ class Extractor:
         slices.close(background.scale)
         roughness = noise.roughness * kernels.unit / kernels.quantum
         self._share = sqrt(slices.share**2 + background.noise_share() ** 2)
-        guess = roughness * self._share * (colour.value or 1.0) / noise.unclipped
-        measured = scatter(kernels, kernels.curvature, self.grid.cells, guess)
-        if measured > 2 * guess:  # peaks, or the noise has jumped
-            self._noise_age = _NOISE_INTERVAL
-        colour.add(noise.unclipped * measured / (roughness * self._share))
+        if not (colour.is_settled() and slices.newest % _NOISE_INTERVAL):
+            usual = roughness * self._share / noise.unclipped
+            guess = usual * (colour.value or 1.0)
+            colour.add(scatter(kernels, kernels.curvature, self.grid.cells, guess) / usual)
         slices.set_jitter(max(colour.value * roughness, 0.1 * self.status.noise / kernels.quantum))
         self._tell("stage", "background")
 
@@ -263,6 +263,8 @@ class Extractor:
         self._tell("models", models)
         self._tell("stage", "scan")
 
+        if len(models) > len(chains.open) + _NOISE_INTERVAL:  # the noise may have jumped
+            self._noise_age = _LATEST_S
         chains.extend(models, scanner, background, leftover)
         background.learn(slices.noise, chains.ridges(), chains.eluting(), scanner.hollows)
         chains.dropped += scanner.surplus
@@ -273,7 +275,7 @@ class Extractor:
             status.doubts |= Status.EARLY_PEAK * (early and 3 * scanner.deepest > strong)
             dropped = max(chains.strongest_dropped, scanner.strongest_surplus)
             status.doubts |= Status.DROPPED_PEAK * (dropped > strong)
-        self._budget -= _SLICE_COST + _MODEL_COST * len(models) + _CHAIN_COST * len(chains.open)
+        self._budget = _SLICE_BUDGET
         self._tell("stage", "align")
 
     def _end_chains(self) -> None:

@@ -19,12 +19,9 @@ _BANDS = const(3.0)  # so many more in full dimming, when the charge lies in bro
 _ON_RIP = const(0.93)  # peak widths from its usual place, within which the RIP may just have split
 _NEAR_RIP = const(1.07)  # and within which its fit takes much of a peak
 _CLEAR = const(1.5)  # times its margin, from which it is not flagged
-_STRONG = const(10)  # noise sigmas from which a spot is listed, with a flag, whatever its shape
-_FALL = const(0.55)  # of its height, a peak has lost when it is over
+_STRONG = const(7)  # noise sigmas from which an odd shape is only flagged; twice that if unproven
+_FALL = const(0.5)  # of its height, a peak has lost when it is over
 _RECENT = const(12)  # peaks that a new one is compared with
-_OR = 3
-_SH = 0.6
-_HS = 5
 
 
 def margin(elution: Elution, component: Component) -> int:
@@ -34,9 +31,14 @@ def margin(elution: Elution, component: Component) -> int:
     return elution.slacks[top] + round((_NOISE + _BANDS * dark / UNDIMMED) * elution.noises[top])
 
 
-def is_wrinkle(elution: Elution, component: Component, height: int) -> bool:
-    """No peak has quite the model's tail, and what is left of that is no second one."""
-    return height < _SH * (elution.total[component.top] - height)
+def is_wrinkle(elution: Elution, component: Component) -> bool:
+    """No peak has quite the model's tail, so what is far lower than a tail under it is no peak."""
+    return 8 * component.curve.height < 3 * elution.total[component.top] and not component.saturated
+
+
+def is_on_ridge(elution: Elution, component: Component) -> bool:
+    """What lasts long and is of a ridge's size is a change of that ridge."""
+    return component.curve.height < 3 * elution.ridge
 
 
 def was_hidden(elution: Elution, top: int) -> bool:
@@ -118,19 +120,21 @@ class Judge:
         """The peak; or None, with the candidate's `reason` set. `noise` is in signal units."""
         component, settings = candidate.component, self._settings
         curve = component.curve
-        candidate.reason = self._rises_and_falls(elution, candidate)
+        # How high it is for sure, in the sigmas that make it strong.
+        strength = candidate.height * (1 - elution.slacks[component.top] / curve.height)
+        strength /= _STRONG * noise
+        candidate.reason = self._rises_and_falls(elution, candidate, strength)
         if candidate.reason:
             return None
         sharp = Curve(1.0, candidate.retention_s, unblurred(elution, component), curve.skew)
         odd = "" if component.saturated else self._is_shaped(elution, candidate, sharp.fwhm())
-        if odd == "wide" and curve.height < _OR * elution.ridge:
+        if odd == "wide" and (candidate.unproven or is_on_ridge(elution, component)):
             candidate.reason = "background"
+        elif odd and (strength < 1 or candidate.from_rip < _NEAR_RIP):
+            candidate.reason = odd
+        if candidate.reason:
             return None
-        if odd:
-            if candidate.height < _STRONG * noise or candidate.unproven and odd == "wide" or candidate.from_rip < _NEAR_RIP:
-                candidate.reason = odd
-                return None
-            candidate.flags |= Peak.MISSHAPEN
+        candidate.flags |= Peak.MISSHAPEN if odd else 0
 
         area = candidate.quantum * curve.height / (1000 * curve.shape().density(curve.mode))
         position, trust = candidate.position, candidate.trust
@@ -145,7 +149,7 @@ class Judge:
             candidate.reason = "repeat"
         return None if candidate.reason else peak
 
-    def _rises_and_falls(self, elution: Elution, candidate: Candidate) -> str:
+    def _rises_and_falls(self, elution: Elution, candidate: Candidate, strength: float) -> str:
         component = candidate.component
         top = component.top
         if candidate.significance < self._settings.min_significance:
@@ -153,9 +157,11 @@ class Judge:
         height = elution.curvatures[top] - component.floor
         if not component.saturated:
             height = round(component.curve.height)
-        if height < component.margin or candidate.from_rip < _ON_RIP:
-            return "background"
-        if is_wrinkle(elution, component, height):
+        if (
+            height < component.margin
+            or candidate.from_rip < _ON_RIP
+            or is_wrinkle(elution, component)
+        ):
             return "background"
         if elution.first + top < 2:
             return "early"
@@ -174,11 +180,11 @@ class Judge:
             elif fall < _FALL * height:
                 ended = elution.final and not elution.cut_off
                 if not ended and ys[top] - min(ys[top : elution.count]) < _FALL * height:
-                    return "background" if height < _OR * elution.ridge else "step"
+                    return "background" if is_on_ridge(elution, component) else "step"
                 # It fell only along with the RIP, or went out of view behind a neighbour.
                 unproven, fall = True, height
             height = min(height, fall)
-        if height < component.margin * (_HS if unproven else 1):
+        if height < component.margin or unproven and strength < 2:
             return "background"
         candidate.unproven = unproven
         if unproven or height < _CLEAR * component.margin or candidate.from_rip < _NEAR_RIP:

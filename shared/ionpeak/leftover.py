@@ -11,59 +11,69 @@ _SLOWEST = const(0.4)  # a ridge dims with a power of the RIP's dimming, from th
 _SURGE = const(3)  # times its height: a ridge near the RIP is a reactant ion, and follows humidity
 _UNDER_RIP = const(0.4)  # of the RIP's flanks may be ridges, which its fit does not follow
 _OFF_CELL = const(0.06)  # of the RIP is left on its flanks when it has moved by a cell
-_YS = 7
-_YP = 2
-_BLURRED = 0.06
-_L = 10
+_YOUNG = const(7)  # times its youth squared: a new background may be wrong by all that it holds
+_BLURRED = const(0.04)  # of a ridge is lost when it is shifted by a part of a cell
 
 
 class Leftover:
     """For the newest smoothed slice, which holds the background times `scale`; in quanta."""
 
     def __init__(self, background: Background, scale: float, noise: int) -> None:
-        self._background, self._noise = background, noise
+        self._background, self.scale, self._noise = background, scale, noise
         grid, rip, usual = background.grid, background.rip, background.usual_scale
+        self._rip, self._last = rip, grid.cells - 2
+        self._ridges, self._unrest = background.kernels.ridges, background.kernels.unrest
         dimming = scale / usual
         apart = usual * abs(dimming ** (_SLOWEST if dimming < 1 else 2) - dimming)
         # Shares of the background in 256ths, and its shift in 65536ths.
-        self._dimmed, self._surged = round(256 * apart), round(256 * _SURGE * usual)
+        self._dimmed, self._surged = round(256 * apart), round(256 * (_SURGE * usual + apart))
         self._zero, self._shift = round(grid.zero), round(65536 * background.shift)
-        self._young = round(256 * (_YS * background.youth**_YP + _BLURRED) * scale)
+        self._young = round(256 * (_YOUNG * background.youth**2 + _BLURRED) * scale)
         self._moved = 0
         if rip:
             cells = abs(background.shift - background.usual_shift) * (rip.position - grid.zero)
             self._moved, self._flanks = round(128 * scale * cells), round(256 * _UNDER_RIP * apart)
-            self._behind = round(_OFF_CELL * rip.curvature * usual * min(cells, 1))
+            self._behind = round(256 * _OFF_CELL * rip.curvature * usual * min(cells, 1))
             # Whatever is left behind the RIP has pulled at its fit, and so is mirrored before it.
             rear = background.kernels.curvature[min(rip.core[1], rip.end - 1) : rip.end]
-            self._before = self._behind + round(max(max(rear), -min(rear)))
+            self._before = self._behind + 256 * round(max(max(rear), -min(rear)))
 
     def ridge(self, cell: int) -> int:
-        """The background's curvature under a cell."""
-        return round(self._background.scale * self._background.kernels.ridges[self._home(cell)])
+        """The undimmed background's curvature under a cell."""
+        return round(self._ridges[self._home(cell)])
 
     def at(self, cell: int) -> int:
         """The curvature that may be left at a cell, beyond the noise."""
-        kernels, rip, i = self._background.kernels, self._background.rip, self._home(cell)
-        ridges, unrest = kernels.ridges, kernels.unrest
-        before, here, behind = round(ridges[i - 1]), round(ridges[i]), round(ridges[i + 1])
-        low = min(before, here, behind, 0)
-        left = here * self._dimmed if here > 0 else 0
+        ridges, unrest, rip, i = self._ridges, self._unrest, self._rip, self._home(cell)
+        before, here, behind = ridges[i - 1], ridges[i], ridges[i + 1]
+        low = before if before < behind else behind
+        high = before + behind - low
+        left = high - low
+        low, high = low if low < here else here, high if high > here else here
         if not rip or cell > rip.end:
-            left += max(before, here, behind, -low) * self._young
-        elif here > 0:
-            left += here * self._surged
-        if rip and rip.first <= cell <= rip.end:
-            left = (left - low * self._flanks >> 8) + (
-                self._before if cell < rip.position else self._behind
-            )
+            left = left * self._moved + (high if high > -low else -low) * self._young
+            if here > 0:
+                left += here * self._dimmed
+            elif here < -self._noise:
+                left += 256 * min(self._rim(cell), -here)
         else:
-            left = left + abs(behind - before) * self._moved >> 8
+            if cell < rip.first:
+                left *= self._moved
+            else:
+                left = self._before if cell < rip.position else self._behind
+                left -= low * self._flanks if low < 0 else 0
+            left += here * self._surged if here > 0 else 0
         # Three sigmas of what was measured: noise rises above zero by 0.4 sigmas on average.
-        measured = (_L * round(unrest[i - 1] + unrest[i] + unrest[i + 1]) >> 2) - 3 * self._noise
-        return left + measured if measured > 0 else left
+        measured = 640 * (unrest[i - 1] + unrest[i] + unrest[i + 1]) - 768 * self._noise
+        return round(left + measured if measured > 0 else left) >> 8
+
+    def _rim(self, cell: int) -> float:
+        """What a fading ridge leaves beside it, if the trough is too deep to be a peak's own."""
+        c, flank = self._background.kernels.curvature, self._background.grid.flank
+        trough = -min(c[max(cell - flank, 0) : cell + flank + 1])
+        return max(3 * trough // 2 - max(c[cell], 0) - 3 * self._noise, 0)
 
     def _home(self, cell: int) -> int:
         """Where the background has what lies at this cell now."""
         cell -= (cell - self._zero) * self._shift + 32768 >> 16
-        return max(min(cell, self._background.grid.cells - 2), 1)
+        return 1 if cell < 1 else cell if cell < self._last else self._last

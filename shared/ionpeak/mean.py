@@ -4,7 +4,7 @@ from math import sqrt
 
 from .checks import const
 from .grid import Grid
-from .kernels.base import MAX_POOLED, Kernels, SpectrumError, zeros
+from .kernels.base import MAX_POOLED, QUANTA_PER_SIGMA, Kernels, SpectrumError, zeros
 from .noise import Noise
 from .status import Status
 from .tailing import bend
@@ -13,8 +13,6 @@ TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from array import array
     from typing import Any
-
-_QUANTA_PER_SIGMA = const(128)
 
 
 class Mean:
@@ -43,7 +41,7 @@ class Mean:
     def set_quantum(self, sigma: float) -> None:
         """Suit the quantum to this noise. The fixed kernels have one quantum for all signals."""
         if self._kernels.name == "array":
-            self._kernels.quantum = sigma / _QUANTA_PER_SIGMA
+            self._kernels.quantum = sigma / QUANTA_PER_SIGMA
 
     def add(self, spectrum: "Any") -> None:
         kernels, noise, points = self._kernels, self.noise, self._grid.points

@@ -16,10 +16,10 @@ if TYPE_CHECKING:
 
 _CLIPPED_MEAN = const(0.627)  # what `Kernels.size` gives for Gaussian noise, of its sigma as limit
 _MEMORY = const(16)  # measurements
-_JUMP = const(1.4)  # in the roughness: more than chance gives in one measurement
-_RECOVERY = const(1.0005)  # for each measurement, how far the calmest may rise again
+_JUMP = const(1.7)  # in the roughness: more than chance gives in one measurement
+_RECOVERY = const(1.002)  # for each measurement, how far the calmest may rise again
 _DYNAMIC_RANGE = const(20000)  # noise-free data get a sigma this far below their largest signal
-# Noise that is cut off at its middle keeps 0.58 of its sigma, and leaves a quarter of the cells flat.
+# Noise that is cut off at its middle keeps 0.58 of its sigma, and a quarter of the cells are flat.
 _HALF_CLIPPED = const(3)
 _WIDE = const(4)  # sigmas around the baseline, beyond which nothing is noise
 
@@ -44,6 +44,9 @@ class Calmest:
         self.value = self._mean = 0.0
         self._count = 0
 
+    def is_settled(self) -> bool:
+        return self._count == _MEMORY
+
     def add(self, measured: float) -> None:
         if measured > 2 * self._mean > 0:
             measured = 2 * self._mean
@@ -57,7 +60,7 @@ class Noise:
     """`baseline`, `roughness` and `sigma`, the noise of one sample, are in the kernels' `unit`.
 
     `anomaly` is the share of the spectrum that lies far below the baseline, where no ion puts it.
-    A peak lifts the signal off a floor at which it is clipped, so it has `unclipped` times the noise.
+    Where a peak lifts the signal off a floor that clips it, the noise is `unclipped` times as high.
     """
 
     def __init__(self, grid: Grid, kernels: Kernels) -> None:
@@ -66,9 +69,11 @@ class Noise:
         self.restart()
 
     def restart(self) -> None:
-        self.baseline = self.sigma = self.roughness = self.anomaly = self._least = self.unclipped = 0.0
+        self.baseline = self.sigma = self.roughness = self.anomaly = self._least = (
+            self.unclipped
+        ) = 0.0
         self._multiple = Calmest()
-        self._estimates = self._rounds = 0
+        self._estimates = 0
 
     def update(self) -> None:
         """Estimate all from the loaded spectrum alone, which must not be flat."""
@@ -89,9 +94,11 @@ class Noise:
         self.roughness += (rough - self.roughness) / self._estimates
         self._multiple.add(self.unclipped * self._probe(1, False, self.sigma) / self.roughness)
         self.sigma = max(self._multiple.value * self.roughness, self._least)
-        self._rounds += 1
-        if self._estimates < 3 or not self._rounds % 4:
-            self.level()
+        self.level()
+
+    def is_settled(self) -> bool:
+        """Whether it has been steady for so long that it need be measured only now and then."""
+        return self._estimates == _MEMORY
 
     def level(self) -> None:
         """Move the baseline to the middle of the loaded spectrum's values around it."""
@@ -105,7 +112,8 @@ class Noise:
         self.baseline = sum(near) / len(near) if near else self.baseline
         low = self.baseline - _WIDE * self.sigma
         self.anomaly = len([value for value in values if value < low]) / len(values)
-        unclipped = 1 + _HALF_CLIPPED * (values.count(values[0]) - 1) / len(values)
+        flat = values.count(values[0]) / len(values)
+        unclipped = 1 + _HALF_CLIPPED * (flat if flat > 0.08 else 0)  # a few tie by chance
         self.unclipped = max(unclipped, (self.unclipped + unclipped) / 2)
 
     def _near(self, values: "list[float]") -> "list[float]":

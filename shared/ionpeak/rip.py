@@ -25,7 +25,7 @@ _FARTHEST = const(2.3)
 _LEAST_FLANK = const(0.025)  # of the RIP: its own changes of shape look like peaks up to this
 _SOUGHT = const(0.1)  # the taps leave more of such a peak's square than this
 _MAX_SHIFT = const(0.1)
-_MAX_SCALE = const(4.0)
+MAX_SCALE = 4.0  # at which the first spectra had too little of the RIP to learn from
 
 
 def first_quiet(grid: Grid) -> int:
@@ -113,7 +113,7 @@ class Rip:
             self._kernels.window(first, self.end - first, self.shift, self._halvings)
             self.taps = before, middle, after = self._solve(_LEAST_FLANK * full * self._scaled)
             scale = before + middle + after
-            self.scale = scale = 0.0 if scale < 0 else scale if scale < _MAX_SCALE else _MAX_SCALE
+            self.scale = scale = 0.0 if scale < 0 else scale if scale < MAX_SCALE else MAX_SCALE
             # A depleted RIP has no position of its own. Three taps overstate a shift by a third.
             step = 0.7 * (before - after) * scale / (scale * scale + 0.02 * full * full)
             step = -1.0 if step < -1 else step if step < 1 else 1.0
@@ -126,7 +126,7 @@ class Rip:
         self.core = round(self.position - self.nearest), round(self.position + self.nearest)
 
     def covers(self, position: int) -> bool:
-        """Whether it has moved onto a position in 64ths of a cell: what rose there was its front."""
+        """Whether it has moved onto a position, in 64ths of a cell: what rose there was itself."""
         return -self._covered < position - self._place < self._covered
 
     def _solve(self, least: float) -> "tuple[float, float, float]":

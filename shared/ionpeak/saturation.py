@@ -13,7 +13,6 @@ from .elution import Elution
 from .slices import SLICES_PER_WIDTH, UNDIMMED
 
 DEPLETED = UNDIMMED // 5
-_C1 = 1
 _DEEPEST = const(24)  # of UNDIMMED: below this, the RIP's fit measures its surroundings
 
 
@@ -29,14 +28,14 @@ def darkest(elution: Elution, first: int, last: int) -> int:
 def caves_in(elution: Elution, front: int, rear: int) -> bool:
     """Whether two summits are lobes of one ion.
 
-    The RIP has begun to sink at the first, is lower between them than at either, and that accounts
-    for the hollow. The first lobe of one ion is not far lower than the second.
+    The RIP has begun to sink at the first, sinks further behind it, and that accounts for the
+    hollow. The first lobe of one ion is not far lower than the second.
     """
     ys, ds, hollow = elution.curvatures, elution.dimmings, elution.valley(front, rear)
     least = dimmed(ys[front], ds[front], ds[hollow])
     return (
         8 * max(ds[front], ds[rear]) < 7 * max(ds[max(front - SLICES_PER_WIDTH, 0) : front + 1])
-        and 16 * ds[hollow] < 15 * ds[front] * _C1
+        and 16 * ds[hollow] < 15 * ds[front]
         and 3 * (ys[hollow] + 4 * elution.noises[hollow]) > 2 * least
         and 4 * ys[front] > ys[rear]
     )
@@ -50,8 +49,8 @@ def plateau_before(elution: Elution, front: int) -> int:
     ys, ds, start = elution.curvatures, elution.dimmings, front
     while start and ds[start - 1] > ds[start]:
         start -= 1
-    top = start - SLICES_PER_WIDTH // 2
-    return top if top > 0 and ys[top] >= ys[start] > ys[front] // 3 else -1
+    top = max(range(max(start - SLICES_PER_WIDTH, 0), start + 1), key=lambda i: ys[i])
+    return top if 0 < top < start - 1 and ys[start] > ys[front] // 3 else -1
 
 
 def flattens(elution: Elution, first: int, last: int) -> bool:

@@ -18,11 +18,7 @@ if TYPE_CHECKING:
 
 FASTEST = 2 / 3  # of the RIP's drift time: no ion is faster
 _CROSSTALK = const(24)  # a neighbour's area over the curvature that its misfit can add
-_BX = 4
-_SX = 4
-_HX = 6
-_LO = 1
-_HU = 100
+_RAISED = const(4)  # what separating from it has added to a curvature, over the error of that
 
 
 class Model:
@@ -99,12 +95,10 @@ class Scanner:
         self.hollows.clear()
         self.deepest = 0
         for hollow in hollows:
-            self.deepest, lone = max(self.deepest, hollow.curvature), True
-            for model in models:
-                model.crosstalk += _HX * _effect(grid.areas, hollow, model.cell) // _CROSSTALK
-                if abs(model.cell - hollow.cell) < 2 * grid.flank:
-                    lone = lone and _LO * model.curvature < hollow.curvature
-            if lone:  # else the background would take in the side of a peak
+            self.deepest = max(self.deepest, hollow.curvature)
+            # Beside a higher peak, the background would take in that peak's side.
+            near = [m.curvature for m in models if abs(m.cell - hollow.cell) < 2 * grid.flank]
+            if max(near or [0]) < hollow.curvature:
                 self.hollows.append(grid.span(hollow.cell))
         return models
 
@@ -115,7 +109,7 @@ class Scanner:
         for other in models:
             if -grid.reach < position - other.position < grid.reach:
                 model.curvature -= _effect(grid.curvatures, other, model.cell)
-                model.crosstalk += _BX * _effect(grid.areas, other, model.cell) // _CROSSTALK
+                model.crosstalk += _effect(grid.areas, other, model.cell) // _CROSSTALK
         return model
 
     def _fill_hollows(self, least: int, rip: "Rip | None", leftover: Leftover) -> "list[Model]":
@@ -126,14 +120,13 @@ class Scanner:
         c, grid, hollows = self._kernels.curvature, self._grid, []
         for i in self._kernels.maxima(1, grid.cells - 2, least, -1):
             depth = round(self._lower_flank(i) - self._kernels.level[i]) * self._response >> 8
-            if depth > least and -c[i] < min(4 * depth, 2 * leftover.ridge(i)):
+            if depth > least and -c[i] < min(4 * depth, 2 * leftover.scale * leftover.ridge(i)):
                 if not (rip and rip.core[0] <= i <= rip.core[1]):
                     hollow = Model(i)
                     hollow.place(i, -round(c[i - 1]), -round(c[i]), -round(c[i + 1]))
                     hollow.curvature = min(depth, hollow.curvature)
                     for k in range(*grid.span(i)):
                         c[k] += _effect(grid.curvatures, hollow, k)
-                        self._kernels.unrest[k] = max(self._kernels.unrest[k], hollow.curvature // _HU)
                     hollows.append(hollow)
         return hollows
 
@@ -184,7 +177,7 @@ class Scanner:
                     area = round(sum(level[i - body : i + body + 1])) - (2 * body + 1) * floor
                     others = _effect(grid.areas, before, i) + _effect(grid.areas, behind, i)
                     raised = max(model.curvature - round(self._kernels.curvature[i]), 0)
-                    model.crosstalk, area = others // _CROSSTALK + raised // _SX, area - others
+                    model.crosstalk, area = others // _CROSSTALK + raised // _RAISED, area - others
                     model.area = area if area > model.curvature else model.curvature
 
     def _separate(

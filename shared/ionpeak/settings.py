@@ -50,8 +50,11 @@ class Settings:
         if "retention_width_offset_s" in values or "retention_width_factor" in values:
             values.setdefault("learn_widths", 0)
         for name, default, low, high in RANGES:
+            value = values.pop(name, default)
+            if name == "learn_widths" and isinstance(value, bool):
+                value = int(value)
             check = whole_number if isinstance(default, int) else number
-            setattr(self, name, check(name, values.pop(name, default), low, high))
+            setattr(self, name, check(name, value, low, high))
         if values:
             raise ValueError("unknown setting " + ", ".join(sorted(values)))
         if self.average not in (1, 2, 5):

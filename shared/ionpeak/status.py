@@ -17,12 +17,12 @@ class Status:
     NARROW_RIP = 8  # far narrower than `gate_ms` predicts
     CLIPPED_RIP = 16
     LOST_RIP = 32  # it was gone for so long that the background was learned anew
-    # A strong peak is not listed, or not whole:
-    EARLY_PEAK = 64  # it was eluting when the run began
+    # A strong signal is not listed:
+    EARLY_PEAK = 64  # its top came before the run
     LATE_PEAK = 128  # the run ended before its top
-    NARROW_PEAK = 256
-    WIDE_PEAK = 512
-    MISSHAPEN_PEAK = 1024
+    NARROW_PEAK = 256  # it was a spike
+    WIDE_PEAK = 512  # it rose and stayed
+    MISSHAPEN_PEAK = 1024  # only from boards with release 0.2.0, which did not list such peaks
     DROPPED_PEAK = 2048  # no chain was free for it
     OTHER_BACKGROUND = 32768  # the one to start from was unlike the first spectra, and is not used
 

@@ -7,7 +7,7 @@ from .checks import const
 from .elution import Elution
 from .slices import SLICES_PER_WIDTH, UNDIMMED
 
-_FAR = const(0.4)  # peak widths; a saturated monomer's top wanders nearly as far
+_FAR = const(0.33)  # peak widths; a saturated monomer's top wanders nearly as far
 _STEADY = const(20)  # sigmas from which noise does not move a maximum
 
 

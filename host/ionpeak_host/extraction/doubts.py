@@ -7,7 +7,8 @@ from ionpeak import Status
 
 WARNINGS = {
     Status.NO_RIP: "no reactant ion peak (RIP) was found, so dimming and shifts of the background "
-    "can be listed as peaks; check the ion source, or give its position as rip_irm",
+    "can be listed as peaks; check the ion source, "
+    "give its position as rip_irm, or say no_rip",
     Status.INVERTED: "the peaks point down, and were turned over; invert the signal at its source, "
     "or set sign",
     Status.WIDE_RIP: "the RIP is far wider than gate_ms predicts, so its own width was used; "
@@ -22,13 +23,12 @@ WARNINGS = {
     "start the run earlier",
     Status.LATE_PEAK: "the run ended before the top of a strong peak, which is not listed; "
     "record for longer",
-    Status.NARROW_PEAK: "a strong spike or very short peak is not listed; if it is a peak, lower "
-    "retention_width_offset_s or min_width, or record more spectra a second",
-    Status.WIDE_PEAK: "a strong signal lasted too long for a peak, and is not listed; if it is "
-    "one, raise max_width, chain_history or retention_width_offset_s",
-    Status.MISSHAPEN_PEAK: "a strong signal is not shaped like a peak, and is not listed; to list "
-    "it, lower min_correlation",
+    Status.NARROW_PEAK: "a strong spike, too short to be told from one bad spectrum, is not listed",
+    Status.WIDE_PEAK: "a strong signal rose and stayed; it is taken for background, and not listed",
+    Status.MISSHAPEN_PEAK: "a strong signal is not shaped like a peak, and is not listed",
     Status.DROPPED_PEAK: "a strong peak was dropped, as too many eluted at once; raise max_chains",
+    Status.OTHER_BACKGROUND: "the background to start from is unlike the first spectra, so the run "
+    "began with those alone, and early peaks may be missing",
 }
 REASONS = {
     "faint": "too faint: below min_significance or noise_margin",

@@ -9,7 +9,15 @@ import sys
 
 from ..checks import const
 from ..grid import Grid
-from .base import MAX_ROWS, Kernels, SpectrumError, holds_int16, refuse_values, zeros
+from .base import (
+    MAX_ROWS,
+    QUANTA_PER_SIGMA,
+    Kernels,
+    SpectrumError,
+    holds_int16,
+    refuse_values,
+    zeros,
+)
 
 if sys.implementation.name == "micropython":
     from ulab import numpy as np
@@ -24,7 +32,6 @@ if TYPE_CHECKING:
     from .base import Rates, Spans
 
 _LARGEST = const(1e15)  # its square, summed over a spectrum, stays finite in float32
-_QUANTA_PER_SIGMA = const(128)
 _TYPECODE = "d" if np.zeros(1).itemsize == 8 else "f"
 _NDARRAY = type(np.zeros(1))
 
@@ -104,9 +111,7 @@ class ArrayKernels(Kernels):
         if self.inverted:
             samples *= -1.0
         cells = self._cells
-        cells[:] = (
-            np.dot(self._pooled, self._cell_sum) / self._grid.cell
-        )  # whole counts tie exactly
+        cells[:] = np.dot(self._pooled, self._cell_sum) / self._grid.cell  # whole counts tie
         return self.cells[0] != self.cells[1] or bool(np.max(cells) > np.min(cells))
 
     def probe(self, wide: int, alone: bool) -> int:
@@ -136,7 +141,7 @@ class ArrayKernels(Kernels):
         self._sum[:] = np.minimum(
             np.maximum(self._sum, np.minimum(one, other)), np.maximum(one, other)
         )
-        self.quantum = sigma / _QUANTA_PER_SIGMA
+        self.quantum = sigma / QUANTA_PER_SIGMA
         self.close(1, baseline)
         self._unrest *= 0.0
         for channel in self._channels:

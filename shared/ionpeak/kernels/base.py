@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 
 MAX_POOLED = 120  # spectra that `accumulate` can add up
 MAX_ROWS = 48  # points of a least-squares fit
+QUANTA_PER_SIGMA = 128  # of the array kernels
 
 
 class SpectrumError(ValueError):

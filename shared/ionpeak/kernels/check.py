@@ -13,7 +13,21 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Iterator
 
-EXPECTED = (290158, 693122, 384406, 453131, 772824, 408038, 537540, 160873, 4705, 67805, 958710, 619848, 840255)
+EXPECTED = (
+    290158,
+    693122,
+    384406,
+    453131,
+    772824,
+    408038,
+    537540,
+    160873,
+    4705,
+    67805,
+    958710,
+    619848,
+    840255,
+)
 
 
 def checksums() -> "Iterator[tuple[str, int]]":

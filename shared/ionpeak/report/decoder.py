@@ -51,6 +51,7 @@ class Header:
         self.started = str(fields.get("started") or "")
         stored, sequence = fields.get("stored_as"), fields.get("sequence")
         self.stored_as = (str(stored[0]), int(stored[1])) if stored else None
+        self.warm_start = bool(fields.get("warm_start"))
         self.sequence = None if sequence is None else int(sequence)
 
 
