@@ -82,9 +82,8 @@ class Background:
                 level[i] = round((known.level[i] - baseline) * factor)
                 kernels.ridges[i] = round(known.ridges[i] * factor)
         if seeded:
-            self.rip = rip = Rip(grid, kernels, top)
-            rip.shift = (seeded.home - rip.home) / (rip.home - grid.zero)
-            rip.position = seeded.home
+            self.rip = Rip(grid, kernels, top)
+            self.rip.move_to(seeded.home)
         self.youth, self.is_known = _SEEDED / (2 * _MEMORY), True
 
     def subtract(self, count: int) -> bool:
@@ -98,12 +97,8 @@ class Background:
             kernels.subtract(0, cells, 0.0, (1.0,))
             return not self._rip_appears()
         rip.fit(self.full)
-        self.scale, self.shift = scale, shift = rip.scale, rip.shift
-        if rip.first:
-            kernels.subtract(0, rip.first, shift, (scale,))
-        kernels.subtract(rip.first, rip.end, rip.fitted_shift, rip.taps)
-        if rip.end < cells:
-            kernels.subtract(rip.end, cells, shift, (scale,))
+        rip.subtract()
+        self.scale, self.shift = scale, _ = rip.scale, rip.shift
         self.full += (scale - self.full) * (0.5 if scale > self.full else _FADING)
         self._gone = self._gone + 1 if scale < _GONE * self.full else 0
         if self._gone > _LONGEST_GONE:

@@ -32,7 +32,6 @@ class Candidate:
         top, grid = component.top, background.grid
         self.component = component
         self.reason = ""
-        self.unproven = False  # its rise or its fall was not seen
         self.doubt = 0  # the bit of `Status.doubts` that its rejection raises
         self.quantum = background.kernels.quantum
         self.retention_s = elution.retention_s(top)

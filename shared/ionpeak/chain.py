@@ -92,6 +92,7 @@ class Chains:
         """Add the newest slice: continue, bridge, end and begin chains."""
         chains, self.open, rip = self.open, [], background.rip
         self._leftover, self._lit = leftover, self._slices.scale > UNDIMMED * background.full / 2
+        on_rip, core = (round(64 * rip.position), round(64 * rip.nearest)) if rip else (0, 0)
         old, new = [chain.position for chain in chains], [model.position for model in models]
         partners = align(old, new, self._delta)
         for k, chain in enumerate(chains):
@@ -99,7 +100,7 @@ class Chains:
                 self._append(chain, models[partners[k]])
             else:
                 self._bridge(chain, scanner.at(chain.position, models))
-            if rip and rip.covers(chain.position):
+            if rip and abs(chain.position - on_rip) < core:  # what rose there was the RIP itself
                 self._free.append(chain.base)
             elif chain.gap > _MAX_GAP:
                 self.end(chain)

@@ -6,7 +6,7 @@ peak's share: the paper's moments would be biased by a chain that is cut off at 
 
 from .checks import const
 from .curve import Curve
-from .elution import Elution, rises, shoulders, summits
+from .elution import Elution, lowest, rises, shoulders, summits
 from .kernels.base import MAX_ROWS, Kernels
 from .saturation import caves_in, compound_ms, flattens, plateau_before
 from .settings import Settings
@@ -166,10 +166,10 @@ def deconvolve(
         near = range(max(front - reach, 0), min(rear + reach + 1, count))
         floor = max(min([ys[i] - total[i] for i in near]), 0)
 
-    first = 0 if elution.born else elution.valley(0, front)
+    first = 0 if elution.born else lowest(ys, 0, front)
     for k, component in enumerate(components):
         following = components[k + 1].front if k + 1 < len(components) else count - 1
-        last = elution.valley(component.rear, following)
+        last = lowest(ys, component.rear, following)
         component.followed = following < count - 1 and 5 * ys[following] > 2 * ys[component.rear]
         component.begin(elution, first, last, floor)
         first = min(last + 1, following)

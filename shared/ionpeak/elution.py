@@ -69,13 +69,6 @@ class Elution:
         before, after = max(i - 2, 0), min(i + 2, self.count - 1)
         return (self.times_ms[after] - self.times_ms[before]) // (after - before or 1) or 1
 
-    def valley(self, first: int, last: int) -> int:
-        ys, lowest = self.curvatures, first
-        for i in range(first + 1, last + 1):
-            if ys[i] < ys[lowest]:
-                lowest = i
-        return lowest
-
     def extent(self, top: int, side: int, bound: int, level: int) -> int:
         """The first entry from `top` towards `bound` that is not above `level`, else `bound`."""
         while top != bound and self.curvatures[top] > level:
@@ -83,10 +76,15 @@ class Elution:
         return top
 
 
+def lowest(values: "array[int]", first: int, last: int) -> int:
+    """The entry, `first` to `last`, with the least of the values."""
+    return min(range(first, last + 1), key=lambda i: values[i])
+
+
 def is_distinct(elution: Elution, high: int, low: int) -> bool:
     """Whether one entry is higher than another by more than noise and a strong peak's wrinkles."""
     value = elution.curvatures[high]
-    return 2 * (value - (value >> 4) - elution.curvatures[low]) > 9 * elution.noises[high]
+    return 2 * (value - (value >> 4) - elution.curvatures[low]) > 8 * elution.noises[high]
 
 
 def summits(elution: Elution) -> "list[int]":

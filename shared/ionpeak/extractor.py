@@ -92,9 +92,9 @@ class Extractor:
             self._pool(self._background, retention_s)
         elif live:
             self._warm_up(retention_s)
-        self._examine(self._budget)
+        peaks = self._examine(self._budget)
         self._tell("stage", "chain")
-        return self._take_peaks()
+        return peaks
 
     def finish(self) -> "list[Peak]":
         """End the run and return the remaining peaks. The next `feed` begins a new run."""
@@ -103,7 +103,7 @@ class Extractor:
         elif not (self._background or self.status.rip_irm) and self._spectra > 3:
             self.status.doubts |= Status.NO_RIP  # the spectra were flat
         self._end_chains()
-        peaks = self._take_peaks()
+        peaks = self._examine(0)
         self._restart()
         return peaks
 
@@ -163,10 +163,6 @@ class Extractor:
     def _tell(self, event: str, subject: "Any") -> None:
         if self.observer:
             self.observer(event, subject)
-
-    def _take_peaks(self) -> "list[Peak]":
-        peaks, self._examiner.peaks = self._examiner.peaks, []
-        return peaks
 
     def _estimate_noise(self) -> None:
         noise, status, unit = self._noise, self.status, self._kernels.unit
@@ -282,11 +278,12 @@ class Extractor:
         chains = self._chains
         while chains.open:
             chains.end(chains.open.pop())
-        self._examine(1 << 29)
+        self._examiner.peaks = self._examine(1 << 29)
         self._background = None
         self.status.open_chains = 0
 
-    def _examine(self, budget: int) -> None:
+    def _examine(self, budget: int) -> "list[Peak]":
+        """Gives the peaks that have gathered."""
         examiner, status = self._examiner, self.status
         if self._background:
             examiner.work(budget, self._background, status.noise)
@@ -296,3 +293,5 @@ class Extractor:
                 candidate.doubt = _DOUBTS.get(candidate.reason, 0)
                 status.doubts |= candidate.doubt
             self._tell("rejected", candidate)
+        peaks, examiner.peaks = examiner.peaks, []
+        return peaks

@@ -14,7 +14,7 @@ MAX_PROBES = 240  # what the kernels' `rows` hold
 _MIN_CELLS = const(24)
 _CELLS_PER_FWHM = const(3.6)
 _WINDOW_FWHM = const(0.9)  # half the scan window
-_PROBE_FWHM = const(0.5)  # an amplifier that resolves peaks correlates no noise this far
+_PROBE_FWHM = const(0.45)  # an amplifier that resolves peaks correlates no noise this far
 _FLANK_FWHM = const(1.9)  # where a peak has sunk into what it stands on
 
 

@@ -19,7 +19,7 @@ _BANDS = const(3.0)  # so many more in full dimming, when the charge lies in bro
 _ON_RIP = const(0.93)  # peak widths from its usual place, within which the RIP may just have split
 _NEAR_RIP = const(1.07)  # and within which its fit takes much of a peak
 _CLEAR = const(1.5)  # times its margin, from which it is not flagged
-_STRONG = const(7)  # noise sigmas from which an odd shape is only flagged; twice that if unproven
+_STRONG = const(6)  # noise sigmas from which an odd shape is only flagged; twice that if unproven
 _FALL = const(0.5)  # of its height, a peak has lost when it is over
 _RECENT = const(12)  # peaks that a new one is compared with
 
@@ -128,7 +128,7 @@ class Judge:
             return None
         sharp = Curve(1.0, candidate.retention_s, unblurred(elution, component), curve.skew)
         odd = "" if component.saturated else self._is_shaped(elution, candidate, sharp.fwhm())
-        if odd == "wide" and (candidate.unproven or is_on_ridge(elution, component)):
+        if odd == "wide" and (candidate.flags & Peak.DOUBTFUL or is_on_ridge(elution, component)):
             candidate.reason = "background"
         elif odd and (strength < 1 or candidate.from_rip < _NEAR_RIP):
             candidate.reason = odd
@@ -184,9 +184,10 @@ class Judge:
                 # It fell only along with the RIP, or went out of view behind a neighbour.
                 unproven, fall = True, height
             height = min(height, fall)
+        elif not component.saturated and is_on_ridge(elution, component):
+            return "background"
         if height < component.margin or unproven and strength < 2:
             return "background"
-        candidate.unproven = unproven
         if unproven or height < _CLEAR * component.margin or candidate.from_rip < _NEAR_RIP:
             candidate.flags |= Peak.DOUBTFUL
         return ""

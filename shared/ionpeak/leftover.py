@@ -10,9 +10,9 @@ from .checks import const
 _SLOWEST = const(0.4)  # a ridge dims with a power of the RIP's dimming, from this one to 2
 _SURGE = const(3)  # times its height: a ridge near the RIP is a reactant ion, and follows humidity
 _UNDER_RIP = const(0.4)  # of the RIP's flanks may be ridges, which its fit does not follow
-_OFF_CELL = const(0.06)  # of the RIP is left on its flanks when it has moved by a cell
+_OFF_CELL = const(0.06)  # of the RIP is left on its flanks once it has moved by a cell
 _YOUNG = const(7)  # times its youth squared: a new background may be wrong by all that it holds
-_BLURRED = const(0.04)  # of a ridge is lost when it is shifted by a part of a cell
+_BLURRED = const(0.03)  # of a ridge is lost when it is shifted by a part of a cell
 
 
 class Leftover:
@@ -62,6 +62,7 @@ class Leftover:
             else:
                 left = self._before if cell < rip.position else self._behind
                 left -= low * self._flanks if low < 0 else 0
+            here = high if cell < rip.core[0] else here
             left += here * self._surged if here > 0 else 0
         # Three sigmas of what was measured: noise rises above zero by 0.4 sigmas on average.
         measured = 640 * (unrest[i - 1] + unrest[i] + unrest[i + 1]) - 768 * self._noise

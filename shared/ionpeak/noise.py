@@ -21,7 +21,7 @@ _RECOVERY = const(1.002)  # for each measurement, how far the calmest may rise a
 _DYNAMIC_RANGE = const(20000)  # noise-free data get a sigma this far below their largest signal
 # Noise that is cut off at its middle keeps 0.58 of its sigma, and a quarter of the cells are flat.
 _HALF_CLIPPED = const(3)
-_WIDE = const(4)  # sigmas around the baseline, beyond which nothing is noise
+WIDE = 4  # sigmas around the baseline, beyond which nothing is noise
 
 
 def scatter(kernels: Kernels, values: "array[float]", count: int, guess: float) -> float:
@@ -69,9 +69,7 @@ class Noise:
         self.restart()
 
     def restart(self) -> None:
-        self.baseline = self.sigma = self.roughness = self.anomaly = self._least = (
-            self.unclipped
-        ) = 0.0
+        self.baseline = self.sigma = self.roughness = self.anomaly = self.unclipped = 0.0
         self._multiple = Calmest()
         self._estimates = 0
 
@@ -82,25 +80,28 @@ class Noise:
         self._least = max(span / _DYNAMIC_RANGE, self._kernels.resolution)
         self.roughness = self._probe(0, True, self.roughness or span)
         self.sigma = max(self._probe(1, True, self.sigma or span), self._least)
-        self.level()
+        self._level()
 
     def follow(self) -> None:
         """Measure the change since the last estimate, which leaves out ridges."""
         rough = self._probe(0, False, self.roughness)
         if rough <= self._least / 8:  # the same spectrum again
             return
-        steady = self.roughness < _JUMP * rough and rough < _JUMP * self.roughness
-        self._estimates = min(self._estimates + 1, _MEMORY) if steady else 1
+        if rough > _JUMP * self.roughness:  # only the later of the two spectra is so loud
+            rough, self._estimates = (2 * rough * rough - self.roughness**2) ** 0.5, 0
+        elif self.roughness > _JUMP * rough:
+            self._estimates = 0
+        self._estimates += self._estimates < _MEMORY
         self.roughness += (rough - self.roughness) / self._estimates
         self._multiple.add(self.unclipped * self._probe(1, False, self.sigma) / self.roughness)
         self.sigma = max(self._multiple.value * self.roughness, self._least)
-        self.level()
+        self._level()
 
     def is_settled(self) -> bool:
         """Whether it has been steady for so long that it need be measured only now and then."""
         return self._estimates == _MEMORY
 
-    def level(self) -> None:
+    def _level(self) -> None:
         """Move the baseline to the middle of the loaded spectrum's values around it."""
         cells = self._kernels.cells
         values = [cells[i] for i in range(0, len(cells), len(cells) // 100 + 1)]
@@ -110,7 +111,7 @@ class Noise:
             self._find_baseline(values)
             near = self._near(values)
         self.baseline = sum(near) / len(near) if near else self.baseline
-        low = self.baseline - _WIDE * self.sigma
+        low = self.baseline - WIDE * self.sigma
         self.anomaly = len([value for value in values if value < low]) / len(values)
         flat = values.count(values[0]) / len(values)
         unclipped = 1 + _HALF_CLIPPED * (flat if flat > 0.08 else 0)  # a few tie by chance
@@ -133,11 +134,6 @@ class Noise:
             start += 1
         if most == self.sigma or not self._estimates or values[start] < self.baseline:
             self.baseline = values[start + span // 2]
-
-    def denoised(self, excess: float) -> float:
-        """The paper's S+: a smoothed value above the baseline, less its share of noise."""
-        share = excess / (_WIDE * self.sigma)
-        return excess if share > 1 else excess * share * share * (3 - 2 * share) * (share > 0)
 
     def _probe(self, wide: int, alone: bool, sigma: float) -> float:
         """The sigma of independent samples that scatter as these do."""

@@ -30,8 +30,8 @@ _SLOWEST = const(0.7)  # a ridge dims with this power of the RIP's dimming, or a
 class OwnSignal:
     """After `find`, `tops` are the clear peaks and `top` is the RIP, of which it may not be `sure`.
 
-    After `remove`, `rip` is its fit, and the blank or model was subtracted times `scale`, with drift
-    times longer by the fraction `shift`. `tailing` is None if a blank holds it.
+    After `remove`, `rip` is its fit, and the blank or model was subtracted times `scale`, with
+    drift times longer by the fraction `shift`. `tailing` is None if a blank holds it.
     """
 
     def __init__(self, grid: Grid, kernels: Kernels) -> None:
@@ -118,17 +118,12 @@ class OwnSignal:
 
     def _subtract(self, home: float) -> None:
         """The kernels' background, whose RIP is at `home`."""
-        grid, kernels = self._grid, self._kernels
-        self.rip = rip = Rip(grid, kernels, round(home))
-        # The fit finds only shifts of a cell or two by itself.
-        rip.shift = (self.position - grid.zero) / (rip.position - grid.zero) - 1
-        rip.position = self.position
+        grid = self._grid
+        self.rip = rip = Rip(grid, self._kernels, round(home))
+        rip.move_to(self.position)
         rip.fit(1.0)
+        rip.subtract()
         self.position, self.scale, self.shift = rip.position, rip.scale, rip.shift
-        kernels.subtract(rip.first, rip.end, rip.fitted_shift, rip.taps)
-        for first, end in (0, rip.first), (rip.end, grid.cells):
-            if first < end:
-                kernels.subtract(first, end, rip.shift, (rip.scale,))
         if self.blank and rip.end < grid.cells and abs(rip.position - home) > 0.25:
             self._place_ridges(rip.end, (-0.5 if rip.shift > 0 else 0.5) / (rip.end - grid.zero))
 

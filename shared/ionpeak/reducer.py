@@ -14,7 +14,7 @@ from .instrument import Instrument
 from .kernels import make_kernels
 from .kernels.base import SpectrumError, zeros
 from .mean import Mean
-from .noise import scatter
+from .noise import WIDE, scatter
 from .own_signal import OwnSignal
 from .peak import Peak
 from .rip import judge_width
@@ -30,7 +30,7 @@ if TYPE_CHECKING:
     from typing import Any
 
 _HALF_TRUSTED = const(12)  # sigmas of curvature at which the measured width counts for half
-_BROAD = const(0.8)  # of the least curvature: enough for a peak that is plainly high
+_BROAD = const(0.65)  # of the least curvature: enough for a peak that is plainly high
 _BRIGHTEST = const(2.0)  # times the blank's RIP: the blank was not clean, or the gain has changed
 _ODD_WIDTH = const(1.55)  # times the expected one, or that much narrower
 
@@ -181,9 +181,9 @@ class Reducer:
 
     def denoised(self, value: float) -> float:
         """The paper's S+ for a smoothed value of the last spectrum: less baseline and noise."""
-        noise, excess = self._mean.noise, value - self.status.baseline
-        scale = self.status.noise and noise.sigma / self.status.noise
-        return noise.denoised(excess * scale) / scale if scale else max(excess, 0.0)
+        excess = max(value - self.status.baseline, 0.0)
+        x = min(excess / (WIDE * self.status.noise), 1.0) if self.status.noise else 1.0
+        return excess * x * x * (3 - 2 * x)
 
     def tailing(self, irm: float) -> float:
         """The tailing that was taken from the last spectrum at this IRM; 0 if a blank was."""

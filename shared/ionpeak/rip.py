@@ -75,8 +75,8 @@ class Rip:
     """A RIP at cell `top` of the background.
 
     After `fit`, the slice holds the background times `scale`, with drift times longer by the
-    fraction `shift`. From cell `first` to before `end` it is as `taps` make it of the background
-    that is shifted by `fitted_shift`.
+    fraction `shift`. The fit spans the cells from `first` to before `end`, and no peak can be told
+    from the RIP between the two cells of its `core`.
     """
 
     def __init__(self, grid: Grid, kernels: Kernels, top: int) -> None:
@@ -109,9 +109,9 @@ class Rip:
             centre = round(self.position)
             self.first = first = max(centre - self._reach, 0)
             self.end = min(centre + self._reach + 1, grid.cells)
-            self.fitted_shift = self.shift
+            self._fitted_shift = self.shift
             self._kernels.window(first, self.end - first, self.shift, self._halvings)
-            self.taps = before, middle, after = self._solve(_LEAST_FLANK * full * self._scaled)
+            self._taps = before, middle, after = self._solve(_LEAST_FLANK * full * self._scaled)
             scale = before + middle + after
             self.scale = scale = 0.0 if scale < 0 else scale if scale < MAX_SCALE else MAX_SCALE
             # A depleted RIP has no position of its own. Three taps overstate a shift by a third.
@@ -122,12 +122,18 @@ class Rip:
             self.position = self.home + arm * self.shift
             if -0.3 < step < 0.3:
                 break
-        self._place, self._covered = round(64 * self.position), round(56 * self.nearest)
         self.core = round(self.position - self.nearest), round(self.position + self.nearest)
 
-    def covers(self, position: int) -> bool:
-        """Whether it has moved onto a position, in 64ths of a cell: what rose there was itself."""
-        return -self._covered < position - self._place < self._covered
+    def move_to(self, position: float) -> None:
+        """Expect it there: the fit finds only shifts of a cell or two by itself."""
+        self.position, self.shift = position, (position - self.home) / (self.home - self._grid.zero)
+
+    def subtract(self) -> None:
+        """Take the background, as it was fitted, from the slice."""
+        self._kernels.subtract(self.first, self.end, self._fitted_shift, self._taps)
+        for first, end in (0, self.first), (self.end, self._grid.cells):
+            if first < end:
+                self._kernels.subtract(first, end, self.shift, (self.scale,))
 
     def _solve(self, least: float) -> "tuple[float, float, float]":
         """The taps, with the best flank peak if that has a curvature above `least`."""

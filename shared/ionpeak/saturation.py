@@ -9,20 +9,11 @@ from math import log
 
 from .chain import dimmed
 from .checks import const
-from .elution import Elution
+from .elution import Elution, lowest
 from .slices import SLICES_PER_WIDTH, UNDIMMED
 
 DEPLETED = UNDIMMED // 5
 _DEEPEST = const(24)  # of UNDIMMED: below this, the RIP's fit measures its surroundings
-
-
-def darkest(elution: Elution, first: int, last: int) -> int:
-    """The entry, `first` to `last`, at which the RIP is lowest."""
-    ds, lowest = elution.dimmings, first
-    for i in range(first + 1, last + 1):
-        if ds[i] < ds[lowest]:
-            lowest = i
-    return lowest
 
 
 def caves_in(elution: Elution, front: int, rear: int) -> bool:
@@ -31,7 +22,7 @@ def caves_in(elution: Elution, front: int, rear: int) -> bool:
     The RIP has begun to sink at the first, sinks further behind it, and that accounts for the
     hollow. The first lobe of one ion is not far lower than the second.
     """
-    ys, ds, hollow = elution.curvatures, elution.dimmings, elution.valley(front, rear)
+    ys, ds, hollow = elution.curvatures, elution.dimmings, lowest(elution.curvatures, front, rear)
     least = dimmed(ys[front], ds[front], ds[hollow])
     return (
         8 * max(ds[front], ds[rear]) < 7 * max(ds[max(front - SLICES_PER_WIDTH, 0) : front + 1])
@@ -55,14 +46,14 @@ def plateau_before(elution: Elution, front: int) -> int:
 
 def flattens(elution: Elution, first: int, last: int) -> bool:
     """Whether the charge runs out within a peak whose upper half spans `first` to `last`."""
-    dark = darkest(elution, first, last)
+    dark = lowest(elution.dimmings, first, last)
     return first < dark < last and elution.dimmings[dark] < DEPLETED
 
 
 def compound_ms(elution: Elution, first: int, last: int) -> float:
     """The time of the compound: the centre of the upper third of -ln(dimming)."""
     ds, times = elution.dimmings, elution.times_ms
-    dark = darkest(elution, first, last)
+    dark = lowest(elution.dimmings, first, last)
     level = UNDIMMED * (max(ds[dark], _DEEPEST) / UNDIMMED) ** 0.67
     total = moment = 0.0
     for side in -1, 1:

@@ -74,7 +74,7 @@ class Scanner:
 
         `leftover` is that of a background that is learned from the run, and so can have hollows.
         """
-        c, level, grid = self._kernels.curvature, self._kernels.level, self._grid
+        c, grid = self._kernels.curvature, self._grid
         hollows = self._fill_hollows(2 * threshold, rip, leftover) if leftover else []
         cells = self._maxima(threshold, rip)
         # Where a RIP that is only modelled leaves a misfit, which is no floor for peaks before it.
@@ -82,13 +82,13 @@ class Scanner:
         models: list[Model] = []
         start = 0
         for i in cells:
-            top, low = c[i], self._lower_flank(i)
-            if not (is_rim(top, level[i], low) or is_ripple(top, low)):
+            low = self._lower_flank(i)
+            if not (is_rim(c[i], self._kernels.level[i], low) or is_ripple(c[i], low)):
                 if models and 2 * (i - models[-1].cell) > 3 * grid.flank:
                     self._measure(models, start, threshold)
                     start = len(models)
                 model = Model(i)
-                model.place(i, round(c[i - 1]), round(top), round(c[i + 1]))
+                model.place(i, round(c[i - 1]), round(c[i]), round(c[i + 1]))
                 models.append(model)
         if models:
             self._measure(models, start, threshold)

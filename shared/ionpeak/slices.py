@@ -21,9 +21,9 @@ _RUNG = const(1.26)  # between the lengths that a slice can have
 class Slices:
     """The slice in progress, and rings with the constants of the last `length` smoothed ones.
 
-    Smoothed slice number n, from 0 to `newest`, is at index n % length; `index`, `scale` and `noise`
-    are the newest one's. `jitter` is the sigma of one spectrum's curvature, and `noises` are those
-    of the smoothed slices, in the kernels' quanta. The newest has that `share` of one spectrum's.
+    Smoothed slice number n, from 0 to `newest`, is at index n % length. `jitter` is the sigma of
+    one spectrum's curvature, and `noises` are those of the smoothed slices, in the kernels' quanta.
+    `index`, `scale`, `noise` and its `share` of the jitter are the newest one's.
     """
 
     def __init__(self, length: int) -> None:

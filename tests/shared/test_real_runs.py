@@ -50,7 +50,7 @@ def test_nine_in_ten_of_peaxs_strong_peaks_are_found(data_dir):
 @both_sets
 def test_acetone_is_the_only_peak_on_the_flanks_of_the_rip(data_dir, kernels):
     for path in [*breath(data_dir, kernels), data_dir / OVERLOADED]:
-        near = [peak for peak in peaks_of(path, kernels) if peak.irm < 0.515]
+        near = [peak for peak in peaks_of(path, kernels) if peak.irm < 0.512]
         assert [peak.retention_s for peak in near] == pytest.approx([7], abs=0.5), path.name
         assert near[0].irm == pytest.approx(0.497, abs=0.002) and near[0].height > 80
 

@@ -127,7 +127,7 @@ class ArrayKernels(Kernels):
 
     def size(self, values: "Any", count: int, limit: float) -> float:
         sizes = abs(np.frombuffer(values)[:count])
-        blanked = len(np.nonzero(sizes[1:] + sizes[:-1] == 0)[0])
+        blanked = len(np.nonzero(sizes[1:] + sizes[:-1] < 1e-6 * limit)[0])
         sizes[1:] += (sizes[:-1] - sizes[1:]) * (sizes[:-1] > 2.5 * limit)
         outliers = len(np.nonzero(sizes > 2.5 * limit)[0])
         total = float(np.sum(np.minimum(sizes, limit)))

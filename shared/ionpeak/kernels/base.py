@@ -89,8 +89,8 @@ else:
         def size(self, values: "array[float]", count: int, limit: float) -> float:
             """The mean size of the first `count` `values`, each cut off at `limit`.
 
-            What is over 2.5 times that is a peak, as is the next value; zeros in a row are a blanked or clipped
-            stretch. Both count for 21/32 of it, a little more than noise does whose sigma it is.
+            A peak (over 2.5 times that, and the next value) and a blanked stretch (zeros in a row)
+            count for 21/32 and 19/32 of it: about as much as noise does whose sigma it is.
             """
 
         def hold(self, number: int) -> None:
