@@ -6,7 +6,7 @@ from .checks import const
 from .finder import MIN_RIP, SEARCH
 from .grid import Grid
 from .kernels.base import Kernels
-from .rip import MAX_SCALE, Rip, find_rip, search_range
+from .rip import MAX_SCALE, Rip, find_rip, first_quiet
 from .status import Status
 
 TYPE_CHECKING = const(False)
@@ -64,8 +64,8 @@ class Background:
         grid, kernels, seeded = self.grid, self.kernels, self.rip
         level, factor, top = kernels.background, known.quantum / kernels.quantum, 0
         if seeded:
-            reach = int(SEARCH * (seeded.home - grid.zero)) + 1
-            near = range(max(seeded.first - reach, 1), min(seeded.first + reach, grid.cells - 1))
+            home, reach = round(seeded.home), int(SEARCH * (seeded.home - grid.zero)) + 1
+            near = range(max(home - reach, 1), min(home + reach, grid.cells - 1))
             top = max(near, key=lambda i: known.level[i])
             if not seeded.curvature < 2 * factor * known.ridges[top] > 0:
                 self.doubts |= Status.OTHER_BACKGROUND
@@ -91,14 +91,14 @@ class Background:
 
         False if it must be seeded anew.
         """
-        kernels, rip, cells = self.kernels, self.rip, self.grid.cells
-        self.pooled = count
+        rip, self.pooled = self.rip, count
         if rip is None:
-            kernels.subtract(0, cells, 0.0, (1.0,))
+            self.kernels.subtract(0, self.grid.cells, 0.0, (1.0,))
             return not self._rip_appears()
         rip.fit(self.full)
         rip.subtract()
-        self.scale, self.shift = scale, _ = rip.scale, rip.shift
+        self.scale = scale = rip.scale
+        self.shift = rip.shift
         self.full += (scale - self.full) * (0.5 if scale > self.full else _FADING)
         self._gone = self._gone + 1 if scale < _GONE * self.full else 0
         if self._gone > _LONGEST_GONE:
@@ -108,14 +108,18 @@ class Background:
 
     def _rip_appears(self) -> bool:
         """Where no place is given for the RIP, only what is switched on at once counts as one."""
-        first, last = search_range(self.grid)
-        stirred = self._stirring and not self.grid.instrument.rip_irm
+        grid, instrument = self.grid, self.grid.instrument
+        first, last = first_quiet(grid), 0 if instrument.no_rip else grid.cells - 2
+        if instrument.rip_irm:
+            first = max(first, int(grid.position(instrument.rip_irm * (1 - SEARCH))))
+            last = min(last, int(grid.position(instrument.rip_irm * (1 + SEARCH))) + 1)
+        stirred = self._stirring and not instrument.rip_irm
         self._stirring = bool(self.kernels.maxima(first, last, self._least_rip // 5))
         return not stirred and bool(self.kernels.maxima(first, last, self._least_rip))
 
     def noise_share(self) -> float:
         """The share of one spectrum's noise that has stayed in the dimmed background."""
-        return self.scale * sqrt(self.youth / _SEEDED)
+        return self.scale / self.full * sqrt(self.youth / _SEEDED)
 
     def widths_from_rip(self, position: float) -> float:
         """How far a position is from the RIP's usual one, in peak widths; far without a RIP."""
@@ -130,17 +134,14 @@ class Background:
         New `ridges` are taken in faster, but nothing is where peaks are `eluting`. It falls
         fastest, at `hollows`.
         """
-        scale, full, count = self.scale, self.full, self.pooled
         # A dimmed slice tells less about the background, and holds the peak that dims it.
-        share = scale / full if scale < full else 1.0
-        weight = count * share * share * scale
-        learned = min(
-            _SEEDED / self.youth + weight * scale / _FORGETTING, _MEMORY * count * full**2
-        )
+        share = min(self.scale / self.full, 1.0)
+        weight = self.pooled * share**3
+        learned = min(_SEEDED / self.youth + weight * share / _FORGETTING, _MEMORY * self.pooled)
         rate, self.youth = min(weight / learned, _PROMPTLY), _SEEDED / learned
-        self.usual_scale += (scale - self.usual_scale) * rate * scale / 2
-        self.usual_shift += (self.shift - self.usual_shift) * rate * scale / 2
-        promptly = _PROMPTLY * share / full
+        self.usual_scale += (self.scale - self.usual_scale) * rate * share / 2
+        self.usual_shift += (self.shift - self.usual_shift) * rate * share / 2
+        rate, promptly = rate / self.full, _PROMPTLY * share / self.full
         rates = (ridges, promptly / 2), (eluting, 0.0), (hollows, promptly)
         self.kernels.watch(noise, eluting)
         self.kernels.learn(rate, round(_LIMIT * self.youth * noise), self.shift, rates)

@@ -31,7 +31,7 @@ class Candidate:
         """From its highest slice alone; `measure` knows better once the component is fitted."""
         top, grid = component.top, background.grid
         self.component = component
-        self.reason = ""
+        self.reason = "background"
         self.doubt = 0  # the bit of `Status.doubts` that its rejection raises
         self.quantum = background.kernels.quantum
         self.retention_s = elution.retention_s(top)

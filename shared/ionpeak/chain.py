@@ -228,11 +228,10 @@ class Chains:
                     chain.waiting = chain.rose = chain.last
                 chain.top, chain.top_number, chain.age = value, chain.last, 0
                 chain.height = value
-        if is_ridge(chain, value):
-            before = dimmed(value, slices.scale, slices.scales[slices.index - 1])
-            chain.fading = before <= chain.value + noise
-        else:
-            chain.fading = False
+        if chain.fading and 0 < value < chain.value:  # that fall is the background's doing
+            slack += value
+        rising = dimmed(value, slices.scale, slices.scales[slices.index - 1]) > chain.value + noise
+        chain.fading = is_ridge(chain, value) and not rising
         self.curvatures[i] = chain.value = value
         self.slacks[i] = min(4 * slack // noise, 65535)
         self.ratios[i] = 0

@@ -8,10 +8,10 @@ from .checks import const
 from .curve import Curve
 from .elution import Elution, lowest, rises, shoulders, summits
 from .kernels.base import MAX_ROWS, Kernels
-from .saturation import caves_in, compound_ms, flattens, plateau_before
+from .saturation import caves_in, compound_ms, flattens
 from .settings import Settings
 from .shape import FWHM_PER_SIGMA
-from .slices import SLICES_PER_WIDTH, SMOOTHED_VARIANCE
+from .slices import SMOOTHED_VARIANCE
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
@@ -139,13 +139,7 @@ def components_of(elution: Elution, settings: Settings) -> "list[Component]":
                 found.append(Component(top))
         elif (elution.born and top == tops[0]) or rises(elution, last.rear if last else 0, top):
             found.append(Component(top))
-    hidden = shoulders(elution, tops)
-    for k, other in enumerate(found):
-        top = plateau_before(elution, other.front) if other.front < other.rear else -1
-        before = found[k - 1].rear if k else 0
-        if top > before + SLICES_PER_WIDTH and rises(elution, before, top):
-            hidden = [i for i in hidden if abs(i - top) > SLICES_PER_WIDTH] + [top]
-    for top in hidden:
+    for top in shoulders(elution, tops):
         if not any(other.front < top < other.rear for other in found):
             found.append(Component(top))
     found.sort(key=lambda component: component.front)

@@ -84,7 +84,7 @@ def lowest(values: "array[int]", first: int, last: int) -> int:
 def is_distinct(elution: Elution, high: int, low: int) -> bool:
     """Whether one entry is higher than another by more than noise and a strong peak's wrinkles."""
     value = elution.curvatures[high]
-    return 2 * (value - (value >> 4) - elution.curvatures[low]) > 8 * elution.noises[high]
+    return 2 * (value - value // 25 - elution.curvatures[low]) > 8 * elution.noises[high]
 
 
 def summits(elution: Elution) -> "list[int]":

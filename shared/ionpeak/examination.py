@@ -12,7 +12,7 @@ from .judge import Judge, margin
 from .peak import Peak
 from .settings import Settings
 from .slices import SLICES_PER_WIDTH, Slices
-from .swing import find_swing
+from .swing import load_swing, take_swing
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
@@ -27,17 +27,15 @@ def count_over(elution: Elution, components: "list[Component]", history: int) ->
     for k, component in enumerate(components):
         if k == _MAX_PEAKS - 1 and len(components) > _MAX_PEAKS:
             return k
-        if elution.stays and count - component.rear > 2 * SLICES_PER_WIDTH:
-            continue
+        after = count - component.rear
         if elution.final or count - component.front > history - RESERVE:
             continue
-        rear = component.rear
+        if elution.stays and after > 2 * SLICES_PER_WIDTH:
+            continue
         if k + 1 < len(components):  # its neighbour must show its own top
             if count - components[k + 1].rear <= 3:
                 return k
-        elif count - rear <= SLICES_PER_WIDTH:
-            return k
-        elif fallen(elution, rear) < 40:
+        elif after <= SLICES_PER_WIDTH or fallen(elution, component.rear) < 40:
             return k
     return len(components)
 
@@ -72,7 +70,7 @@ class Examiner:
     def _examine(self, chain: Chain, background: Background, noise: float) -> "Iterator[int]":
         chains, elution = self._chains, self._elution
         elution.load(chains, chain, self._slices, background.full)
-        swing = find_swing(elution, round(64 * background.grid.fwhm))
+        swing = take_swing(elution, round(64 * background.grid.fwhm))
         components = components_of(elution, self._settings)
         over = count_over(elution, components, self._slices.length)
         done = elution.first + components[over - 1].rear if over else chain.done
@@ -89,14 +87,13 @@ class Examiner:
             mode_s = elution.start_s + curve.mode / 1000
             chain.previous = Curve(curve.height, mode_s, curve.width / 1000, curve.skew)
         if swing:
-            yield from self._judge([Component(swing.load(elution))], 1, background, noise)
+            yield from self._judge([Component(load_swing(elution, *swing))], 1, background, noise)
 
     def _judge(
         self, components: "list[Component]", over: int, background: Background, noise: float
     ) -> "Iterator[int]":
         """Fit them all, and judge the first ones, which are `over`."""
-        elution = self._elution
-        worth = False
+        elution, worth = self._elution, False
         for component in components[:over]:
             component.margin = margin(elution, component)
             worth = worth or elution.curvatures[component.top] > component.margin
@@ -108,8 +105,6 @@ class Examiner:
             if worth:
                 candidate.measure(elution, background)
                 peak = self.judge.peak(elution, candidate, noise)
-            else:
-                candidate.reason = "background"
             if peak is None:
                 self.rejected.append(candidate)
             else:

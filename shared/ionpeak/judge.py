@@ -19,7 +19,7 @@ _BANDS = const(3.0)  # so many more in full dimming, when the charge lies in bro
 _ON_RIP = const(0.93)  # peak widths from its usual place, within which the RIP may just have split
 _NEAR_RIP = const(1.07)  # and within which its fit takes much of a peak
 _CLEAR = const(1.5)  # times its margin, from which it is not flagged
-_STRONG = const(6)  # noise sigmas from which an odd shape is only flagged; twice that if unproven
+_STRONG = const(6)  # noise sigmas from which an odd shape is only flagged; twice that if doubtful
 _FALL = const(0.5)  # of its height, a peak has lost when it is over
 _RECENT = const(12)  # peaks that a new one is compared with
 
@@ -33,7 +33,7 @@ def margin(elution: Elution, component: Component) -> int:
 
 def is_wrinkle(elution: Elution, component: Component) -> bool:
     """No peak has quite the model's tail, so what is far lower than a tail under it is no peak."""
-    return 8 * component.curve.height < 3 * elution.total[component.top] and not component.saturated
+    return not component.saturated and elution.total[component.top] > 2.7 * component.curve.height
 
 
 def is_on_ridge(elution: Elution, component: Component) -> bool:
@@ -51,12 +51,6 @@ def was_hidden(elution: Elution, top: int) -> bool:
 def is_late(elution: Elution, component: Component) -> bool:
     """The run ended before the top was seen."""
     return elution.cut_off and component.rear > elution.count - 3
-
-
-def can_show_fall(elution: Elution, component: Component) -> bool:
-    """A saturated ion tails for long, and a peak in the run's last two widths has no time to."""
-    at_the_end = elution.cut_off and elution.count - component.top < 2 * SLICES_PER_WIDTH
-    return not (component.saturated or at_the_end)
 
 
 def is_cut(elution: Elution, component: Component) -> bool:
@@ -128,9 +122,10 @@ class Judge:
             return None
         sharp = Curve(1.0, candidate.retention_s, unblurred(elution, component), curve.skew)
         odd = "" if component.saturated else self._is_shaped(elution, candidate, sharp.fwhm())
-        if odd == "wide" and (candidate.flags & Peak.DOUBTFUL or is_on_ridge(elution, component)):
+        doubtful = bool(candidate.flags & Peak.DOUBTFUL)
+        if odd == "wide" and (doubtful or is_on_ridge(elution, component)):
             candidate.reason = "background"
-        elif odd and (strength < 1 or candidate.from_rip < _NEAR_RIP):
+        elif odd and (strength < 1 + doubtful or candidate.from_rip < _NEAR_RIP):
             candidate.reason = odd
         if candidate.reason:
             return None
@@ -172,20 +167,20 @@ class Judge:
         elif is_spike(elution, top):
             return "spike"
         unproven = was_hidden(elution, top)
-        if can_show_fall(elution, component):
-            ys = elution.curvatures
-            fall = fallen(elution, top) * ys[top] >> 6
-            if component.followed:  # the next peak hides the rest of its fall
-                fall = max(fall, height // 2)
-            elif fall < _FALL * height:
-                ended = elution.final and not elution.cut_off
-                if not ended and ys[top] - min(ys[top : elution.count]) < _FALL * height:
-                    return "background" if is_on_ridge(elution, component) else "step"
-                # It fell only along with the RIP, or went out of view behind a neighbour.
-                unproven, fall = True, height
+        ys, ended = elution.curvatures, elution.final and not elution.cut_off
+        fall = fallen(elution, top) * ys[top] >> 6
+        if component.followed:  # the next peak hides the rest of its fall
+            fall = max(fall, (height + 1) // 2)
+        if component.saturated:  # it tails for long
+            fall = height
+        if fall >= _FALL * height:
             height = min(height, fall)
-        elif not component.saturated and is_on_ridge(elution, component):
-            return "background"
+        elif elution.cut_off and elution.count - top < 2 * SLICES_PER_WIDTH:  # it had no time to
+            height *= not is_on_ridge(elution, component)
+        elif ended or min(ys[top : elution.count]) < ys[top] - _FALL * height:
+            unproven = True  # it went out of view, or fell only along with the RIP
+        else:
+            return "background" if is_on_ridge(elution, component) else "step"
         if height < component.margin or unproven and strength < 2:
             return "background"
         if unproven or height < _CLEAR * component.margin or candidate.from_rip < _NEAR_RIP:

@@ -9,7 +9,7 @@ from math import sqrt
 
 from .checks import const
 from .equations import Equations
-from .finder import SEARCH, Top, choose_rip, direction, find_tops, near
+from .finder import Top, choose_rip, direction, find_tops, near
 from .grid import Grid
 from .kernels.base import MAX_ROWS, Kernels
 from .shape import FWHM_PER_SIGMA
@@ -33,15 +33,6 @@ def first_quiet(grid: Grid) -> int:
     instrument = grid.instrument
     quiet = grid.position(_RINGING_GATES * instrument.gate_ms * instrument.irm_per_ms)
     return min(max(int(quiet), 1), grid.cells // 2)
-
-
-def search_range(grid: Grid) -> "tuple[int, int]":
-    """The first and the last cell in which the RIP can be; none if the source makes no RIP."""
-    first, last, expected = first_quiet(grid), grid.cells - 2, grid.instrument.rip_irm
-    if expected:
-        first = max(first, int(grid.position(expected * (1 - SEARCH))))
-        last = min(last, int(grid.position(expected * (1 + SEARCH))) + 1)
-    return first, 0 if grid.instrument.no_rip else last
 
 
 def find_rip(grid: Grid, kernels: Kernels, least: int) -> "tuple[Rip | None, int]":

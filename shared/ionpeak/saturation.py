@@ -32,18 +32,6 @@ def caves_in(elution: Elution, front: int, rear: int) -> bool:
     )
 
 
-def plateau_before(elution: Elution, front: int) -> int:
-    """The top of a peak that a saturated ion followed before it could fall; else -1.
-
-    It has levelled off by the time that the RIP begins to go down, at a third of the first lobe.
-    """
-    ys, ds, start = elution.curvatures, elution.dimmings, front
-    while start and ds[start - 1] > ds[start]:
-        start -= 1
-    top = max(range(max(start - SLICES_PER_WIDTH, 0), start + 1), key=lambda i: ys[i])
-    return top if 0 < top < start - 1 and ys[start] > ys[front] // 3 else -1
-
-
 def flattens(elution: Elution, first: int, last: int) -> bool:
     """Whether the charge runs out within a peak whose upper half spans `first` to `last`."""
     dark = lowest(elution.dimmings, first, last)

@@ -38,7 +38,6 @@ class Slices:
         self.column = column
         self.newest = -1
         self.count = 0
-        self.jitter = 0.0
         self.newest_s = self._last_s = retention_s
 
     def add(self, retention_s: float) -> bool:
@@ -71,5 +70,5 @@ class Slices:
         self.share = sqrt(v0 + 4 * v1 + v2) / 4  # of one spectrum's noise
 
     def set_jitter(self, jitter: float) -> None:
-        self.jitter = jitter = jitter if jitter < 1e7 else 1e7
-        self.noises[self.index] = self.noise = round(jitter * self.share) or 1
+        self.jitter = min(jitter, 1e7)
+        self.noises[self.index] = self.noise = round(self.jitter * self.share) or 1

@@ -37,7 +37,7 @@ def checksums() -> "Iterator[tuple[str, int]]":
     unrest = array("i", range(64))
     for name, arguments in (
         ("pool", (samples, d, 32768, 12, 5, 3)),
-        ("probe", (samples, a, b, PAD, 32767, 9, 7, 5, 6, 2)),
+        ("probe", (samples, a, b, PAD, 9, 7, 5, 6, 2)),
         ("size", (b, PAD, 30, 2, 2500)),
         ("scale", (d, a, PAD, 14, 30, 3000, 50)),
         ("add", (a, b, PAD, 20)),

@@ -73,10 +73,8 @@ class FixedKernels(Kernels):
         count, first, stride = grid.probes
         if alone:
             _clear(last, 0, count)
-        lag, flip = grid.lags[wide], 32768 - self.inverted
-        viper.probe(
-            self._samples, last, self.rows, PAD, flip, count, first, stride, lag, grid.average
-        )
+        lag, samples = grid.lags[wide], self._samples
+        viper.probe(samples, last, self.rows, PAD, count, first, stride, lag, grid.average)
         return count
 
     def size(self, values: "Any", count: int, limit: float) -> float:

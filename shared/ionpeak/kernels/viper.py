@@ -49,23 +49,22 @@ def probe(
     last: ptr32,
     out: ptr32,
     pad: int,
-    flip: int,
     count: int,
     j: int,
     stride: int,
     lag: int,
-    average: int,
+    n: int,
 ) -> int:
-    """Second differences of means of `average` samples, less the `last` ones: within ±2**24."""
+    """Second differences of means of `n` samples, less the `last` ones: within ±2**24."""
     i = 0
     while i < count:
         x = 0
         k = j
-        while k < j + average:
-            x += ((samples[k - lag] ^ flip) & 65535) + ((samples[k + lag] ^ flip) & 65535)
-            x -= ((samples[k] ^ flip) & 65535) << 1
+        while k < j + n:
+            x += ((samples[k - lag] ^ 32768) & 65535) + ((samples[k + lag] ^ 32768) & 65535)
+            x -= ((samples[k] ^ 32768) & 65535) << 1
             k += 1
-        x = (x << 6) // average
+        x = (x << 6) // n
         out[i] = x - (last[i] << pad >> pad)
         last[i] = x
         j += stride
