@@ -23,7 +23,7 @@ _LIMIT = const(100)  # sigmas of a smoothed slice for a newly seeded background,
 _PROMPTLY = const(0.5)  # one slice takes in so much of a hollow, and half as much of a new ridge
 _FADING = const(0.005)  # for each slice, how far a lower RIP counts as the undimmed one
 _GONE = const(0.05)  # of the undimmed RIP
-_LONGEST_GONE = const(150)  # slices; no compound holds all the charge for twenty widths
+_LONGEST_GONE = const(120)  # slices; no compound holds all the charge for seventeen widths
 
 
 class Known:
@@ -104,7 +104,7 @@ class Background:
         if self._gone > _LONGEST_GONE:
             self.doubts |= Status.LOST_RIP
             return False
-        return scale < MAX_SCALE
+        return scale < MAX_SCALE - 1  # else the first spectra had too little of the RIP
 
     def _rip_appears(self) -> bool:
         """Where no place is given for the RIP, only what is switched on at once counts as one."""

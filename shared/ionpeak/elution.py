@@ -44,12 +44,10 @@ class Elution:
             self.curvatures[i] = chains.curvatures[k]
             self.slacks[i] = min(chains.slacks[k] * noise >> 2, 1 << 28)
             self.ratios[i], self.offsets[i] = chains.ratios[k], chains.offsets[k]
-        self.start_s: float = (
-            slices.newest_s - ((slices.times_ms[slices.index] - start_ms) & CLOCK) / 1000
-        )
-        self.column = slices.column
-        self.origin, self.ridge = chain.origin, chain.ridge
-        self.bias = chain.bias
+        age_ms = (slices.times_ms[slices.index] - start_ms) & CLOCK
+        self.start_s: float = slices.newest_s - age_ms / 1000
+        self.column, self.origin = slices.column, chain.origin
+        self.ridge, self.bias = chain.ridge, chain.bias
         self.previous: Curve | None = chain.previous
         # It rose from nothing, or to a top so slowly that its foot has left the history.
         self.born = first == chain.first or (chain.top > 0 and chain.rose < first > chain.done)

@@ -259,7 +259,7 @@ class Extractor:
         self._tell("models", models)
         self._tell("stage", "scan")
 
-        if len(models) > len(chains.open) + _NOISE_INTERVAL:  # the noise may have jumped
+        if len(models) > len(chains.open) + 2:  # the noise may have jumped
             self._noise_age = _LATEST_S
         chains.extend(models, scanner, background, leftover)
         background.learn(slices.noise, chains.ridges(), chains.eluting(), scanner.hollows)

@@ -123,10 +123,10 @@ class Judge:
         sharp = Curve(1.0, candidate.retention_s, unblurred(elution, component), curve.skew)
         odd = "" if component.saturated else self._is_shaped(elution, candidate, sharp.fwhm())
         doubtful = bool(candidate.flags & Peak.DOUBTFUL)
-        if odd == "wide" and (doubtful or is_on_ridge(elution, component)):
-            candidate.reason = "background"
-        elif odd and (strength < 1 + doubtful or candidate.from_rip < _NEAR_RIP):
+        if odd and (strength < 1 + doubtful or candidate.from_rip < _NEAR_RIP):
             candidate.reason = odd
+        elif odd == "wide" and (doubtful or is_on_ridge(elution, component)):
+            candidate.reason = "background"
         if candidate.reason:
             return None
         candidate.flags |= Peak.MISSHAPEN if odd else 0
@@ -168,6 +168,7 @@ class Judge:
             return "spike"
         unproven = was_hidden(elution, top)
         ys, ended = elution.curvatures, elution.final and not elution.cut_off
+        risen = elution.extent(top, -1, 0, ys[top] - (ys[top] >> 3))
         fall = fallen(elution, top) * ys[top] >> 6
         if component.followed:  # the next peak hides the rest of its fall
             fall = max(fall, (height + 1) // 2)
@@ -175,7 +176,7 @@ class Judge:
             fall = height
         if fall >= _FALL * height:
             height = min(height, fall)
-        elif elution.cut_off and elution.count - top < 2 * SLICES_PER_WIDTH:  # it had no time to
+        elif elution.cut_off and elution.count - risen < 2 * SLICES_PER_WIDTH:  # no time to fall
             height *= not is_on_ridge(elution, component)
         elif ended or min(ys[top : elution.count]) < ys[top] - _FALL * height:
             unproven = True  # it went out of view, or fell only along with the RIP

@@ -85,7 +85,7 @@ class Noise:
     def follow(self) -> None:
         """Measure the change since the last estimate, which leaves out ridges."""
         rough = self._probe(0, False, self.roughness)
-        if rough <= self._least / 8:  # the same spectrum again
+        if not any(self._kernels.rows[: self._grid.probes[0]]):  # the same spectrum again
             return
         if rough > _JUMP * self.roughness:  # only the later of the two spectra is so loud
             rough, self._estimates = (2 * rough * rough - self.roughness**2) ** 0.5, 0

@@ -25,7 +25,7 @@ _FARTHEST = const(2.3)
 _LEAST_FLANK = const(0.025)  # of the RIP: its own changes of shape look like peaks up to this
 _SOUGHT = const(0.1)  # the taps leave more of such a peak's square than this
 _MAX_SHIFT = const(0.1)
-MAX_SCALE = 4.0  # at which the first spectra had too little of the RIP to learn from
+MAX_SCALE = 4.0  # the most that the kernels have room for
 
 
 def first_quiet(grid: Grid) -> int:

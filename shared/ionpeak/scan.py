@@ -1,8 +1,8 @@
 """From a slice to one-dimensional peak models, by the sliding quadratic window.
 
 A window holds a peak where its curvature, -theta_2, has a maximum above the noise. That ignores any
-straight line under the peak, finds a shoulder that has no vertex of its own, and subtracts nothing
-that could leave a false one. Positions are in 64ths of a cell, and all else in the kernels' quanta.
+straight line under the peak, finds a shoulder that has no vertex of its own, and subtracts no
+peak, which could leave a false one. Positions are in 64ths of a cell, and all else is in quanta.
 """
 
 from .checks import const
@@ -99,7 +99,7 @@ class Scanner:
             # Beside a higher peak, the background would take in that peak's side.
             near = [m.curvature for m in models if abs(m.cell - hollow.cell) < 2 * grid.flank]
             if max(near or [0]) < hollow.curvature:
-                self.hollows.append(grid.span(hollow.cell))
+                self.hollows.append((grid.span(hollow.cell - 1)[0], grid.span(hollow.cell + 1)[1]))
         return models
 
     def at(self, position: int, models: "list[Model]") -> Model:
@@ -192,10 +192,8 @@ class Scanner:
         most = most if most > top else top
         for other in before, behind:
             if other and -self._grid.reach < 64 * i - other.position < self._grid.reach:
-                k, height = (
-                    (64 * i - other.position + 4 >> 3) + len(table) // 2,
-                    other.curvature >> 2,
-                )
+                k = (64 * i - other.position + 4 >> 3) + len(table) // 2
+                height = other.curvature >> 2
                 left -= height * table[k - 8] >> 8
                 top -= height * table[k] >> 8
                 right -= height * table[k + 8] >> 8

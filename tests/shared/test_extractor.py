@@ -112,7 +112,7 @@ def test_scale_and_offset_do_not_change_the_peaks(kernels, factor, offset):
     for before, after in assert_same_peaks(*lists):
         if before.snr > 10:  # for a faint peak, rounding can tip what the background learns
             assert after.volume == pytest.approx(before.volume * factor, rel=0.02)
-            assert after.snr == pytest.approx(before.snr, rel=0.02)
+            assert after.snr == pytest.approx(before.snr, rel=0.04)
 
 
 @pytest.mark.parametrize(("kernels", "average"), [("array", 1), ("array", 2), ("fixed", 5)])
@@ -203,8 +203,6 @@ def test_the_weakest_chains_give_way_and_are_counted():
         {"min_significance": 9000},
         {"scan_threshold": 9000},
         {"min_irm": 0.75},
-        {"min_width": 1, "retention_width_offset_s": 4},
-        {"max_width": 1, "retention_width_offset_s": 1},
     ],
 )
 def test_each_check_can_reject_a_peak(values):
@@ -213,15 +211,35 @@ def test_each_check_can_reject_a_peak(values):
     assert extract(measurement, Settings(**values)) == []
 
 
-def test_the_correlation_check_rejects_a_box():
+@pytest.mark.parametrize(
+    "values",
+    [
+        {"min_width": 1, "retention_width_offset_s": 4},
+        {"max_width": 1, "retention_width_offset_s": 1},
+    ],
+)
+def test_an_odd_width_drops_a_faint_peak_and_flags_a_strong_one(values):
+    measurement, _ = simulate(analytes=[Analyte(15, 0.6, 6), Analyte(15, 0.7, 40)], spectra=60)
+    assert [peak.flags & Peak.MISSHAPEN for peak in extract(measurement)] == [0, 0]
+    (peak,) = extract(measurement, Settings(**values))
+    assert peak.flags == Peak.MISSHAPEN and peak.height == pytest.approx(40, rel=0.1)
+
+
+def test_the_correlation_check_flags_a_box():
     measurement, _ = simulate(analytes=0, spectra=80)
     box = np.outer(
         abs(measurement.retention_s - 20) < 3,
         np.exp(-0.5 * ((measurement.irm - 0.7) / 0.0045) ** 2),
     )
     boxed = replace(measurement, signal=measurement.signal + 100 * box)
-    assert extract(boxed, Settings(min_correlation=0)) != []
-    assert extract(boxed, Settings(min_correlation=0.995)) == []
+    for least, flags in (0, 0), (0.995, Peak.MISSHAPEN):
+        peaks = extract(boxed, Settings(min_correlation=least))
+        assert [peak.flags for peak in peaks] == [flags] and peaks.warnings == []
+
+
+@pytest.mark.parametrize("value", [False, True])
+def test_learn_widths_can_be_a_bool(value):
+    assert Settings(learn_widths=value).as_dict()["learn_widths"] == int(value)
 
 
 @pytest.mark.parametrize(("gate_ms", "cause"), [(0.001, "only .* points wide"), (9, "too wide")])

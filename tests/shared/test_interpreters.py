@@ -56,7 +56,7 @@ def test_fixed_kernels_give_the_same_integers(cpython, micropython, form):
     )
     expected = cpython(*source).splitlines()
     names = {line.split()[0] for line in expected}
-    assert {"level0", "curvature0", "background0", "ridges0", "stayed0", "rows0"} < names
+    assert {"level0", "curvature0", "background0", "ridges0", "unrest0", "rows0"} < names
     assert len(expected) == 50 * len(names)
     assert {line.split()[0] for line in expected if line.split(" ", 1)[1].strip("[0, ]")} == names
     assert any("-" in line for line in expected)

@@ -13,7 +13,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from ionpeak.grid import MAX_CELL, MAX_CELLS, Grid
+from ionpeak.grid import MAX_CELL, MAX_CELLS, MAX_PROBES, Grid
 from ionpeak.instrument import Instrument
 from ionpeak.kernels import fixed, viper
 from ionpeak.kernels.base import MAX_POOLED, MAX_ROWS
@@ -32,8 +32,7 @@ MONOTONE = {
     ast.RShift: operator.rshift,
 }
 COMPARISONS = {ast.Lt: operator.lt, ast.LtE: operator.le, ast.Gt: operator.gt, ast.GtE: operator.ge}
-WINDOWS = [(2, 3), (3, 5), (4, 6), (5, 7), (6, 8)]  # a grid's `half` and `shift`
-MAX_ZONE = 32
+WINDOWS = [(2, 3), (3, 5), (4, 6), (5, 7), (6, 8)]  # a grid's `half` and `bits`
 MAX_SHIFT = 0.1
 LARGEST = 2**24
 HUGE = 10**12
@@ -194,8 +193,8 @@ def loops(monkeypatch):
 
 def loaded(cells=3, cell=1, average=1, window=WINDOWS[0], zero=0.0, inverted=False):
     sizes = {"cells": cells, "cell": cell, "points": cells * cell, "average": average}
-    sizes |= {"half": window[0], "shift": window[1], "zone": MAX_ZONE, "zero": zero, "start": 0}
-    kernels = fixed.FixedKernels(SimpleNamespace(**sizes, block=max(4, 16 // cell), blocks=1))
+    sizes |= {"half": window[0], "bits": window[1], "zero": zero, "start": 0}
+    kernels = fixed.FixedKernels(SimpleNamespace(**sizes, lags=(1, 1), probes=(1, 1, 1)))
     kernels.inverted = inverted
     kernels.load(array("h", bytes(2 * cells * cell)))
     return kernels
@@ -225,41 +224,21 @@ def one_slice(kernels, sign, spectra):
     kernels.close(spectra, sign * HUGE)
     kernels.window(0, cells, shift, 0)
     kernels.subtract(0, cells, shift, (sign * HUGE,) * 3)
-    kernels.smooth()
+    kernels.smooth(sign < 0)
     assert hull(*kernels.curvature, -LARGEST, LARGEST) == (-LARGEST, LARGEST)
-    kernels.maxima(1, cells - 2, HUGE)
-    for anew in True, False, None:
-        kernels.unrest[:] = [(0, LARGEST)] * cells  # see the test of its own
-        kernels.watch(anew)
+    kernels.size(kernels.curvature, cells, HUGE)
+    kernels.maxima(1, cells - 2, HUGE, sign)
+    kernels.unrest[:] = [(0, LARGEST)] * cells  # see the test of its own
+    kernels.watch(HUGE, spans)
     kernels.unrest[:] = [(0, LARGEST)] * cells
-    kernels.learn(HUGE, HUGE, HUGE, shift, spans, spans)
-    kernels.absorb(HUGE, shift)
-
-
-class Bins(list):
-    """Empty bins that stay so, and note what is stored. With edges of 0, the last one is used."""
-
-    def __init__(self, words):
-        super().__init__([0] * len(words))
-        self.stored = []
-
-    def __setitem__(self, i, word):
-        self.stored.append(word)
-
-
-def histogram(kernels, baseline, sigma):
-    """What one block adds to the words of its bin."""
-    kernels._bins = bins = Bins(kernels._bins)
-    fixed.viper.before = lambda name, names: bins.stored.clear()
-    kernels.histogram(baseline, sigma)
-    return bins.stored
+    kernels.learn(HUGE, HUGE, shift, [(spans, HUGE)])
 
 
 def test_every_loop_is_covered(loops):
     kernels = seeded(cells=16)
     one_slice(kernels, 1, 2)
     kernels.products(1)
-    histogram(kernels, 0.0, 64.0)
+    kernels.probe(0, False)
     assert loops.called == set(LOOPS)
 
 
@@ -277,7 +256,7 @@ def test_slices_stay_within_22_bits(loops, cell, spectra, inverted):
 
 @pytest.mark.parametrize("window", WINDOWS)
 def test_any_number_of_slices(loops, window):
-    kernels, seen = seeded(cells=MAX_ZONE if window == WINDOWS[-1] else 5, window=window), []
+    kernels, seen = seeded(cells=14 if window == WINDOWS[-1] else 5, window=window), []
     while bounds(kernels) not in seen:
         seen.append(bounds(kernels))
         assert len(seen) < 10
@@ -291,7 +270,7 @@ def test_unrest_stays_between_zero_and_the_largest_curvature(loops, unrest, curv
     """Intervals cannot see that a mean lies between its parts. It rises with both: corners do."""
     kernels = loaded()
     kernels.unrest[:], kernels.curvature[:] = [unrest] * 3, [curvature] * 3
-    kernels.watch(None)
+    kernels.watch(HUGE, ())
     assert hull(*kernels.unrest, 0, LARGEST) == (0, LARGEST)
 
 
@@ -306,12 +285,12 @@ def test_positions_on_the_longest_axis(loops, zero, shift):
             names["position"] = interval(names["position"][0] + skipped * names["step"][0])
         names["i"] = interval(names["i"][0] + skipped)
 
-    sizes = {"cells": MAX_CELLS, "zone": MAX_ZONE, "zero": zero}
+    sizes = {"cells": MAX_CELLS, "probes": (1, 1, 1), "zero": zero}
     kernels, loops.before = fixed.FixedKernels(SimpleNamespace(**sizes)), skip_to_the_end
     for first in 0, MAX_CELLS - MAX_ROWS:
         kernels.window(first, MAX_ROWS, shift, 0)
     kernels.subtract(0, MAX_CELLS, shift, (1.0, 1.0, 1.0))
-    kernels.learn(1.0, 1, 1.0, shift, (), ())
+    kernels.learn(1.0, 1, shift, ())
     assert "blend" in loops.called
 
 
@@ -322,13 +301,18 @@ def test_products_of_any_rows(loops):
     assert -(2**30) < low < 0 < high < 2**30  # small integers on a board
 
 
-@pytest.mark.parametrize(("cell", "average"), [(1, 1), (5, 5), (MAX_CELL, 1), (MAX_CELL, 2)])
-@pytest.mark.parametrize(("baseline", "sigma"), [(-HUGE, 16.0), (HUGE, 16.0), (0.0, 2.0**22)])
-def test_histogram(loops, cell, average, baseline, sigma):
-    kernels = loaded(cells=max(4, 16 // cell), cell=cell, average=average)
-    low, high = hull(*histogram(kernels, baseline, sigma))
-    # One block adds at most this to a word, and a spectrum has so many blocks.
-    assert low >= 0 and 0 < high * (MAX_CELLS // 4) < 2**31
+@pytest.mark.parametrize("average", [1, 2, 5])
+def test_probes_of_any_spectra(loops, average):
+    kernels = loaded(cells=8, average=average)
+    for alone in True, False, False:
+        kernels.probe(1, alone)
+        assert hull(*kernels.rows, -LARGEST, LARGEST) == (-LARGEST, LARGEST)
+
+
+@pytest.mark.parametrize("count", [500, 501, 1000, MAX_CELLS])
+def test_sizes_of_any_values(loops, count):
+    loaded().size([(-2 * LARGEST, 2 * LARGEST)] * count, count, HUGE)
+    assert loops.called == {"pool", "size"}
 
 
 def test_the_proof_fails_where_it_should(loops, monkeypatch):
@@ -344,5 +328,7 @@ def test_the_proof_fails_where_it_should(loops, monkeypatch):
 @pytest.mark.parametrize("gate_ms", [0.035, 0.06, 0.08, 0.1, 0.3, 1, 9])
 def test_grids_keep_to_the_sizes_assumed(gate_ms):
     grid = Grid(Instrument(16000, 0.02, 0.029, gate_ms, rip_irm=0.01), 1)
-    assert (grid.half, grid.shift) in WINDOWS and grid.zone <= MAX_ZONE
-    assert grid.block * grid.cell <= 4 * MAX_CELL and grid.blocks <= MAX_CELLS // 4
+    assert (grid.half, grid.bits) in WINDOWS
+    (count, first, stride), lag = grid.probes, max(grid.lags)
+    assert count <= MAX_PROBES <= 5 * MAX_ROWS
+    assert first >= lag and first + (count - 1) * stride + lag + grid.average <= grid.points

@@ -110,6 +110,21 @@ def test_olive_oil_has_no_peak_before_the_injection_or_down_the_tail(data_dir, k
 
 
 @both_sets
+def test_nine_in_ten_of_the_olive_oils_plain_peaks_are_listed_with_the_true_noise(
+    data_dir, kernels
+):
+    plain = [spot for spot in GCIMS if spot != (98, 8.89)] + [(109, 9.29), (191, 8.38)]
+    found = []
+    for name in "M3", "M8", "M14":
+        peaks = peaks_of(data_dir / "gc-ims" / f"olive_{name}.npz", kernels)
+        assert [peak.noise for peak in peaks] == pytest.approx([3.2] * len(peaks), rel=0.3)
+        for time_s, drift_ms in plain:
+            near = [p for p in peaks if abs(p.retention_s - time_s) < 3]
+            found.append(any(abs(p.drift_ms - drift_ms) < 0.04 for p in near))
+    assert sum(found) >= 0.9 * len(found)
+
+
+@both_sets
 def test_gc_ims_peaks_are_one_each_however_they_tail(data_dir, kernels):
     peaks = peaks_of(data_dir / "other" / "small.mea.gz", kernels)
     spots = [(63, 9.27), (73.5, 10.68), (74, 8.70), (83, 9.24), (95, 9.24), (141, 9.81)]

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.ndimage import gaussian_filter
 
 from ionpeak import Extractor, Instrument, Status
 from ionpeak.align import align
@@ -98,3 +99,22 @@ def test_noise_in_whole_counts_is_measured_although_many_cells_tie(kernels, sigm
         extractor.feed(array("h", spectrum.tolist()), 0.5 * i)
     assert extractor.status.noise == pytest.approx(spectra.std(), rel=0.15)
     assert extractor.status.doubts == Status.NO_RIP
+
+
+@both_sets
+def test_the_noise_is_measured_where_ridges_cover_the_spectrum(kernels):
+    ridges = sum(bump(irm, 150) for irm in np.arange(0.02, 1.44, 0.025))
+    assert status_after(ridges + quiet_spectra(80), kernels).noise == pytest.approx(2, rel=0.1)
+
+
+@both_sets
+def test_the_noise_of_smoothed_spectra_is_what_is_left_of_it(kernels):
+    noise = gaussian_filter(np.random.default_rng(0).normal(0, 30, (120, 2500)), (1.2, 2))
+    status = status_after(bump(0.485, 6000) + noise, kernels)
+    assert status.noise == pytest.approx(noise.std(), rel=0.2)
+
+
+@both_sets
+def test_one_spectrum_again_and_again_keeps_its_noise(kernels):
+    status = status_after(np.repeat(quiet_spectra(1), 30, axis=0), kernels)
+    assert status.noise == pytest.approx(2, rel=0.25) and status.rip_irm

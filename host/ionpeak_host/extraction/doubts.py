@@ -24,7 +24,7 @@ WARNINGS = {
     Status.LATE_PEAK: "the run ended before the top of a strong peak, which is not listed; "
     "record for longer",
     Status.NARROW_PEAK: "a strong spike, too short to be told from one bad spectrum, is not listed",
-    Status.WIDE_PEAK: "a strong signal rose and stayed; it is taken for background, and is not listed",
+    Status.WIDE_PEAK: "a strong signal rose and stayed, as background does, and is not listed",
     Status.MISSHAPEN_PEAK: "a strong signal is not shaped like a peak, and is not listed",
     Status.DROPPED_PEAK: "a strong peak was dropped, as too many eluted at once; raise max_chains",
     Status.OTHER_BACKGROUND: "the background to start from is unlike the first spectra, so the run "

@@ -14,7 +14,7 @@ Floats = NDArray[np.float64]
 
 _GROUPS = 64  # of spectra, spread over the run
 _GROUP = 4
-_BRIGHTEST = 16
+_BRIGHTEST = 16  # groups: the higher the RIP, the less is eluting
 _LIT = 0.6  # of the undimmed RIP: a darker spectrum holds too much of the compound that dims it
 _QUANTILE = 0.3  # peaks only add, so the background lies below the median
 _REACH = 0.03  # of its drift time: how far the RIP strays in a run
@@ -25,9 +25,16 @@ def first_look(measurement: Measurement, grid: Grid, scale: float = 1.0) -> Know
     cells = _groups(measurement, grid)
     if len(cells) < _GROUP:
         return None
+    rip = grid.position(measurement.instrument.rip_irm)
+    reach = _REACH * (rip - grid.zero)
+    near = slice(max(int(rip - reach), 1), min(int(rip + reach) + 2, grid.cells - 1))
+    has_rip = reach > 0 and near.stop - near.start > 2
+    if has_rip:
+        middle = cells[:, near] - np.sort(cells)[:, grid.cells // 2, None]
+        cells *= -1 if -middle.min(axis=1).sum() > 2 * abs(middle.max(axis=1).sum()) else 1
     cells -= np.sort(cells)[:, grid.cells // 8, None]  # the baseline may wander
-    if (rip := grid.position(measurement.instrument.rip_irm)) > max(grid.zero, 0):
-        cells = _undimmed(cells, grid, rip)
+    if has_rip:
+        cells = _undimmed(cells, grid, near)
     level = np.sort(cells, axis=0)[int(_QUANTILE * len(cells))]
     weights = np.array(grid.weights[:0:-1] + grid.weights) / 2**grid.bits
     ridges = np.convolve(np.pad(level, grid.half, "edge"), weights, "valid")
@@ -47,13 +54,9 @@ def _groups(measurement: Measurement, grid: Grid) -> Floats:
     return np.asarray(cells[np.ptp(cells, axis=1) > 0])
 
 
-def _undimmed(cells: Floats, grid: Grid, rip: float) -> Floats:
-    """The well-lit rows, each scaled and shifted so that its RIP is the usual one."""
-    reach = _REACH * (rip - grid.zero)
-    first, end = max(int(rip - reach), 1), min(int(rip + reach) + 2, grid.cells - 1)
-    if end - first < 3:
-        return cells
-    rows, tops = np.arange(len(cells)), first + cells[:, first:end].argmax(axis=1)
+def _undimmed(cells: Floats, grid: Grid, near: slice) -> Floats:
+    """The best-lit rows, each scaled and shifted so that its RIP is the usual one."""
+    rows, tops = np.arange(len(cells)), near.start + cells[:, near].argmax(axis=1)
     left, middle, right = (cells[rows, tops + k] for k in (-1, 0, 1))
     bend = np.maximum(2 * middle - left - right, np.abs(right - left) + 1e-30)
     offsets = (right - left) / (2 * bend)

@@ -45,19 +45,11 @@ def pool(samples: ptr16, cells: ptr32, flip: int, count: int, cell: int, j: int)
 
 @micropython.viper
 def probe(
-    samples: ptr16,
-    last: ptr32,
-    out: ptr32,
-    pad: int,
-    count: int,
-    j: int,
-    stride: int,
-    lag: int,
-    n: int,
+    samples: ptr16, last: ptr32, out: ptr32, pad: int, end: int, j: int, hop: int, lag: int, n: int
 ) -> int:
     """Second differences of means of `n` samples, less the `last` ones: within ±2**24."""
     i = 0
-    while i < count:
+    while i < end:
         x = 0
         k = j
         while k < j + n:
@@ -67,7 +59,7 @@ def probe(
         x = (x << 6) // n
         out[i] = x - (last[i] << pad >> pad)
         last[i] = x
-        j += stride
+        j += hop
         i += 1
     return 0
 

@@ -77,17 +77,12 @@ DOUBTS = {
     "NARROW_PEAK": (
         lambda: painted(lambda times_s: np.arange(len(times_s)) == 30, 600),
         {},
-        r"0\.70[01] Vs.*spike.*min_width",
+        r"0\.70[01] Vs.*spike.*not listed",
     ),
     "WIDE_PEAK": (
-        lambda: small(Analyte(25, 0.7, 200, 9), spectra=110),
-        {"retention_width_offset_s": 1.5},
-        r"0\.70[01] Vs.*too long.*max_width",
-    ),
-    "MISSHAPEN_PEAK": (
-        lambda: painted(box),
-        {"min_correlation": 0.995},
-        r"0\.70[01] Vs.*shaped.*min_correlation",
+        lambda: painted(lambda times_s: 1 + np.tanh((times_s - 35) / 2), 50),
+        {},
+        r"0\.(699|70[01]) Vs.*rose and stayed",
     ),
     "DROPPED_PEAK": (
         lambda: small(*(Analyte(20, 0.56 + 0.05 * k, 100) for k in range(4))),
@@ -102,17 +97,24 @@ REJECTIONS = {
     "late": DOUBTS["LATE_PEAK"][:2],
     "spike": DOUBTS["NARROW_PEAK"][:2],
     "narrow": (
-        lambda: small(Analyte(15, 0.7, 80)),
-        {"min_width": 1, "retention_width_offset_s": 4},
+        lambda: small(Analyte(15, 0.7, 7)),
+        {"min_width": 1, "retention_width_offset_s": 5},
     ),
-    "wide": DOUBTS["WIDE_PEAK"][:2],
-    "shape": DOUBTS["MISSHAPEN_PEAK"][:2],
+    "wide": (
+        lambda: small(Analyte(45, 0.7, 7, 6), spectra=140),
+        {"retention_width_offset_s": 1.5, "max_width": 1.2},
+    ),
+    "shape": (lambda: painted(box, 6), {"min_correlation": 1}),
+    "early": (
+        lambda: painted(lambda times_s: np.exp(-(((times_s - 1.2) / 1.5) ** 2)) * (times_s > 1.2)),
+        {},
+    ),
     "repeat": (
         lambda: small(Analyte(15, 0.67, 80), Analyte(15, 0.7, 80)),
         {"irm_tolerance": 0.05},
     ),
     "background": (
-        lambda: painted(lambda times_s: 1 + 0.04 * np.exp(-0.5 * ((times_s - 30) / 2) ** 2), 250),
+        lambda: painted(lambda times_s: 1 + 0.12 * np.exp(-0.5 * ((times_s - 20) / 2) ** 2), 250),
         {},
     ),
 }
@@ -130,7 +132,9 @@ def observed(run, kernels="array", **settings):
 
 
 def test_every_doubt_and_reason_has_words_and_a_case():
-    assert set(DOUBTS) == set(BITS) and set(WARNINGS) == set(BITS.values())
+    # Only older boards raise the first of these, and test_known_background.py has the second.
+    others = {"MISSHAPEN_PEAK", "OTHER_BACKGROUND"}
+    assert set(DOUBTS) == set(BITS) - others and set(WARNINGS) == set(BITS.values())
     assert set(REJECTIONS) == set(REASONS)
     assert all(f'"{reason}"' in Candidate.__doc__ for reason in REASONS)
     assert "newer ionpeak" in explain(2 * max(BITS.values()))[0]
@@ -213,7 +217,11 @@ def test_the_observer_sees_each_slice_and_stage_and_changes_nothing(kernels):
     models = [model for event, found in events if event == "models" for model in found]
     top = max(models, key=lambda model: model.curvature)
     assert grid.irm(top.position / 64) == pytest.approx(0.7, abs=0.001)
-    assert [p.volume for p in peaks] == [p.volume for p in extract(run, kernels=kernels)] != []
+    assert (
+        [p.volume for p in peaks]
+        == [p.volume for p in extract(run, kernels=kernels, online=True)]
+        != []
+    )
 
 
 def test_a_run_of_flat_spectra_is_not_silent():
