@@ -25,7 +25,6 @@ class Peak:
     SATURATED = 8  # its own top flattened or caved in; the peak stands for all its lobes
     DOUBTFUL = 16  # barely more than the background can be wrong there, or very near the RIP
     MAYBE_RIP = 32  # of a single spectrum: it was taken for the RIP, but may be a compound
-
     MISSHAPEN = 64  # far shorter or longer than the column's peaks, or unlike the model
 
     def __init__(

@@ -5,7 +5,7 @@ class Status:
     """The instrument's state at the last spectrum, in Vs/cm² and signal units.
 
     `rip_irm` and `rip_height` are 0 if there is no RIP. `anomaly` is the share of the spectrum that
-    is neither noise nor signal. `spectra` and `dropped_chains` count from the start of the run, and
+    lies far below the baseline. `spectra` and `dropped_chains` count from the start of the run, and
     `doubts` is the sum of those constants below that have applied since then.
 
     Example: `if extractor.status.doubts & Status.NO_RIP: print("is the source on?")`
