@@ -19,7 +19,7 @@ from ionpeak_host.simulator import Analyte, simulate
 class Scene:
     """A run, and what must come of it: its `truth`, with `flags`, and a `warning` or none.
 
-    `volumes` is the largest relative error of a volume.
+    `volumes` is the largest relative error of a volume, and `online` makes the run start cold.
     """
 
     run: Measurement
@@ -28,6 +28,7 @@ class Scene:
     warning: str = ""
     settings: Settings | None = None
     volumes: float = 0.25
+    online: bool = False
 
     def plus(self, height, elution, irm=0.7, sigma=0.0045):
         """With a signal that is no peak. `elution` is a function of the time, or its values."""
@@ -44,7 +45,7 @@ class Scene:
         return np.maximum(rip / rip[0], 0)
 
     def faults(self):
-        peaks = extract(self.run, self.settings)
+        peaks = extract(self.run, self.settings, online=self.online)
         matched = match(self.truth, peaks)
         faults = [f"missed {self.truth[i]}" for i in matched.missed]
         faults += [f"false {peaks[j]}" for j in matched.extra]
@@ -69,20 +70,6 @@ def bell(middle, sigma):
 
 def ramp(middle, width):
     return lambda x: 0.5 + 0.5 * np.tanh((x - middle) / width)
-
-
-def dimmed_ridge(power, height=100, taken=1200, time_s=30, **options):
-    base = scene(Analyte(time_s, 0.9, taken), **options)
-    return base.plus(height, base.dimming**power)
-
-
-def uneven_band():
-    base = scene(Analyte(40, 0.9, 2000), spectra=130)
-    return base.plus(4, bell(40, 2), 0.82).but(volumes=np.inf)
-
-
-def overload(height, **options):
-    return scene(Analyte(30, 0.6, height, dimer_irm=0.8), spectra=140, **options)
 
 
 @cache
@@ -110,44 +97,12 @@ def undimmed(value, gain, later):
     return value
 
 
-def wrinkled():
-    return scene(Analyte(30, 0.7, 200, 9)).plus(15, lambda t: bell(30, 4)(t) * np.sin(2 * t))
-
-
-def fading_ridge():
-    return dimmed_ridge(0.7)
-
-
-def deep_overload():
-    return overload(60000)
-
-
-def faint_and_slow():
-    """Noise gives such peaks several tops."""
-    analytes = [Analyte(30, 0.56 + 0.05 * k, 12, 8) for k in range(8)]
-    return scene(*analytes, seed=2).but(volumes=0.6)
-
-
-def wrinkle_behind_a_neighbour():
-    return scene(Analyte(50, 0.712, 100), spectra=160).plus(10, bell(58, 2.4))
-
-
-def new_ridge_beside_a_peak():
-    return scene(Analyte(60, 0.712, 15), spectra=160).plus(100, ramp(15, 5)).but(warning="too long")
-
-
 def recovering_tail():
     """A steep tail that another compound dims so deeply that it comes back as a hump."""
     base = scene(Analyte(27, 0.9, 2500, 3), Analyte(15, 0.7, 800), spectra=160)
     times_s = base.run.retention_s
     tail = ramp(16, 1.5)(times_s) * np.exp(-times_s / 20) * base.dimming
     return base.plus(300, tail).but(volumes=np.inf)
-
-
-def band_among_peaks():
-    """One band, three times as wide as the peaks before it, says nothing about the column."""
-    peaks = [Analyte(10 + 4 * k, 0.6 + 0.1 * k, 200) for k in range(3)]
-    return scene(*peaks, spectra=240).plus(200, bell(60, 8.5), 0.65).but(warning="too long")
 
 
 def notched_flank():
@@ -157,47 +112,131 @@ def notched_flank():
     return base.but(run=replace(base.run, signal=signal), volumes=0.6)
 
 
-def overtaken_peak():
-    """A monomer saturates at the same drift time before the peak can fall."""
-    analytes = Analyte(34.5, 0.6, 400, 10), Analyte(40, 0.6, 6000, 3, dimer_irm=0.8)
-    return scene(*analytes).but(volumes=0.9)
+def dimmed_ridges(power, height, *irms):
+    """Ridges that go with a power of the RIP's height, while a compound takes the charge."""
+    made = scene(Analyte(30, 0.9, 1500))
+    along = made.dimming**power
+    for irm in irms:
+        made = made.plus(height, along, irm)
+    return made
+
+
+def restless_ridge():
+    """It swells and shrinks, more and more."""
+    return scene(spectra=240).plus(4, lambda t: (1 + np.sin(0.7 * t)) * t / 120)
+
+
+def new_ridge_beside_a_peak():
+    base = scene(Analyte(85, 0.712, 40), spectra=220)
+    return base.plus(300, ramp(15, 2)).but(warning="rose and stayed", online=True)
+
+
+def peak_beside_a_tail():
+    base = scene(Analyte(15, 0.7, 800), Analyte(28, 0.7065, 170))
+    return base.plus(220, lambda t: ramp(16, 1.5)(t) * np.exp(-t / 40)).but(volumes=0.5)
+
+
+def uneven_band():
+    base = scene(Analyte(40, 0.9, 2000), spectra=130)
+    return base.plus(3.5, bell(40, 2), 0.82).but(volumes=np.inf)
+
+
+def deep_overload():
+    return scene(Analyte(30, 0.6, 60000, dimer_irm=0.8), spectra=140)
+
+
+def eclipsed_peak():
+    """Another compound takes all the charge at its top."""
+    analytes = Analyte(30, 0.6, 30, 10), Analyte(28, 0.9, 300000, 3)
+    return scene(*analytes, spectra=140).but(volumes=0.9)
+
+
+def faint_and_slow():
+    """Noise gives such peaks several tops."""
+    return scene(*(Analyte(30, 0.56 + 0.05 * k, 12, 10) for k in range(8))).but(volumes=0.6)
+
+
+def wavy_top():
+    return scene(Analyte(30, 0.7, 400, 9)).plus(56, lambda t: bell(30, 4)(t) * np.sin(2.6 * t + 3))
+
+
+def boxy_peak():
+    base = scene(Analyte(30, 0.7, 200)).plus(300, lambda t: abs(t - 30) < 3)
+    return base.but(flags=Peak.MISSHAPEN, volumes=np.inf, settings=Settings(min_correlation=0.995))
+
+
+def overlong_peak():
+    base = scene(Analyte(30, 0.7, 200, 13), spectra=160)
+    return base.but(flags=Peak.MISSHAPEN, settings=Settings(learn_widths=0))
 
 
 def fast_column():
-    places = (15, 0.6, 200), (25, 0.7, 100), (40, 0.7, 100), (43, 0.7, 80)
-    return scene(*(Analyte(*place) for place in places), widths=0.3, step_s=0.25, spectra=240)
+    """The last two peaks come apart only once the first three have shown how short peaks are."""
+    places = (10, 0.8, 200), (15, 0.6, 200), (25, 0.7, 100), (40, 0.7, 100), (41.7, 0.7, 80)
+    return scene(*(Analyte(*place) for place in places), widths=0.2, step_s=0.125, spectra=400)
+
+
+def clipped_noise():
+    """The converter has no values below the baseline."""
+    base = scene(Analyte(30, 0.7, 200), noise=4, points=1000, span_ms=75)
+    return base.but(run=replace(base.run, signal=np.maximum(base.run.signal, 0)))
 
 
 # The rule: what stands in for it when it is switched off, and the run that needs it.
 RULES = {
-    "scan:is_rim": (False, lambda: scene().plus(12, lambda t: np.sin(t) * np.exp(-t / 12))),
+    "noise:_HALF_CLIPPED": (0, clipped_noise),
+    "rip:_LEAST_FLANK": (1e6, lambda: scene(flank_peaks=2).but(volumes=0.2)),
+    "kernels.array:ArrayKernels.watch": (None, restless_ridge),
+    "leftover:_SLOWEST": (1, lambda: dimmed_ridges(0.6, 200, 0.7)),
+    "leftover:_SURGE": (0, lambda: scene().plus(20, lambda t: 1 + bell(30, 2)(t), 0.45)),
+    "leftover:_UNDER_RIP": (0, lambda: dimmed_ridges(0.3, 60, 0.497)),
+    "leftover:_OFF_CELL": (0, lambda: scene(injection_shift=0.02)),
+    "leftover:_YOUNG": (
+        0,
+        lambda: scene().plus(100, lambda t: 1 + 0.3 * bell(8, 1.3)(t)).but(online=True),
+    ),
+    "leftover:_BLURRED": (
+        0,
+        lambda: scene(spectra=200).plus(400, lambda t: 1 + 0.04 * bell(70, 2.5)(t)),
+    ),
+    "leftover:Leftover._rim": (0, lambda: dimmed_ridges(2.5, 80, 0.7, 0.724)),
+    "scan:is_rim": (False, lambda: scene().plus(-25, bell(30, 2))),
     "scan:is_ripple": (
         False,
         lambda: scene().plus(400, bell(30, 2), 0.7, 0.08).plus(15, bell(30, 2), 0.73),
     ),
-    "scan:is_hollow": (
-        False,
+    "scan:Scanner._fill_hollows": (
+        [],
         lambda: scene(Analyte(15, 0.6, 200), Analyte(28, 0.6, 60), start_s=15).but(
-            warning="already eluting"
+            warning="already eluting", online=True
         ),
     ),
+    "scan:_CROSSTALK": (10**9, lambda: scene(Analyte(30, 0.7, 1500)).plus(35, bell(30, 2), 0.684)),
+    "scan:_RAISED": (10**9, lambda: scene(Analyte(30, 0.7, 400)).plus(32, bell(34, 2), 0.689)),
+    "chain:dimmed": (undimmed, deep_overload),
+    "chain:is_ridge": (False, new_ridge_beside_a_peak),
+    "chain:Chains._is_hidden": (False, eclipsed_peak),
     "elution:is_distinct": (higher, faint_and_slow),
-    "elution:shoulders": ([], lambda: scene(Analyte(30, 0.7, 150), Analyte(25.5, 0.7, 60))),
-    "elution:is_steady": (True, notched_flank),
-    "elution:is_corner": (False, wrinkled),
+    "elution:shoulders": ([], lambda: scene(Analyte(30, 0.7, 600), Analyte(24.8, 0.7, 170))),
+    "elution:is_shoulder": (True, notched_flank),
+    "elution:is_corner": (False, wavy_top),
     "elution:rises": (True, recovering_tail),
-    "elution:fallen": (64, lambda: scene().plus(100, ramp(20, 1)).but(warning="too long")),
+    "elution:fallen": (64, lambda: scene().plus(100, ramp(20, 1)).but(warning="rose and stayed")),
+    "swing:take_swing": (None, peak_beside_a_tail),
     "saturation:caves_in": (False, deep_overload),
-    "saturation:plateau_before": (-1, overtaken_peak),
     "saturation:flattens": (
         False,
         lambda: scene(Analyte(30, 0.7, 6000)).but(flags=Peak.SATURATED),
     ),
-    "judge:doubt": (0, fading_ridge),
-    "judge:_NOISE": (0, wrinkle_behind_a_neighbour),
+    "judge:_NOISE": (0, restless_ridge),
     "judge:_BANDS": (0, uneven_band),
-    "judge:_UNREST": (0, wrinkle_behind_a_neighbour),
-    "judge:_YOUNG_UNREST": (0, lambda: scene(Analyte(5, 0.712, 30)).plus(5, bell(9, 1.3))),
+    "judge:_ON_RIP": (0, lambda: scene().plus(250, bell(30, 2), 0.478)),
+    "judge:_NEAR_RIP": (0, lambda: scene(Analyte(30, 0.4955, 150)).but(flags=Peak.DOUBTFUL)),
+    "judge:_STRONG": (1e9, overlong_peak),
+    "judge:is_wrinkle": (
+        False,
+        lambda: scene(Analyte(30, 0.7, 600, 10), spectra=140).plus(96, bell(39, 1.2)),
+    ),
     "judge:is_on_ridge": (
         False,
         lambda: (
@@ -206,20 +245,17 @@ RULES = {
             .but(settings=Settings(retention_width_offset_s=1.5, max_width=1.5))
         ),
     ),
+    "judge:was_hidden": (
+        False,
+        lambda: scene(Analyte(50, 0.712, 600), spectra=160).plus(10, bell(58, 2.4)),
+    ),
     "judge:is_late": (
         False,
         lambda: scene(Analyte(61, 0.7, 200)).but(truth=[], warning="ended before"),
     ),
     "judge:is_cut": (False, lambda: scene(Analyte(57, 0.7, 200)).but(flags=Peak.TRUNCATED)),
     "judge:is_spike": (False, lambda: scene().plus(600, np.arange(120) == 20).but(warning="spike")),
-    "judge:correlation": (
-        1.0,
-        lambda: (
-            scene()
-            .plus(200, lambda t: abs(t - 25) < 4)
-            .but(warning="not shaped", settings=Settings(min_correlation=0.995))
-        ),
-    ),
+    "judge:correlation": (1.0, boxy_peak),
     "judge:Judge._is_repeat": (
         False,
         lambda: (
@@ -228,22 +264,7 @@ RULES = {
             .but(settings=Settings(irm_tolerance=0.03))
         ),
     ),
-    "chain:dimmed": (undimmed, deep_overload),
-    "chain:Chains._is_hidden": (
-        False,
-        lambda: scene(Analyte(30, 0.6, 30, 12), Analyte(28, 0.9, 60000, 3), spectra=140).but(
-            volumes=0.9
-        ),
-    ),
-    "chain:Chains.absorb": (None, new_ridge_beside_a_peak),
-    "background:Background.ridge_error": (0.0, fading_ridge),
-    "background:Background.doubt": (0, fading_ridge),
-    "judge:_ON_RIP": (0, lambda: scene().plus(250, bell(30, 2), 0.478)),
-    "judge:_NEAR_RIP": (0, lambda: scene(Analyte(30, 0.4955, 150)).but(flags=Peak.DOUBTFUL)),
-    "background:Background.absorb": (False, new_ridge_beside_a_peak),
-    "rip:_LEAST_FLANK": (1e6, lambda: scene(flank_peaks=2).but(volumes=0.2)),
     "column:Column.learn": (None, fast_column),
-    "column:_MAX_RISE": (99, band_among_peaks),
     "column:_MAX_GROWTH": (
         1e6,
         lambda: scene(Analyte(3000, 0.6, 12, 4), points=300, span_ms=25, step_s=1, spectra=3050),
