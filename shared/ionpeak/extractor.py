@@ -221,6 +221,8 @@ class Extractor:
         self._noise_age += 1
         if self._noise_age >= _NOISE_INTERVAL * (4 if self._noise.is_settled() else 1):
             self._estimate_noise()
+        elif self._noise_age == 3 * _NOISE_INTERVAL:
+            self._noise.remember()
         self._tell("stage", "noise")
         if complete:
             self._close_slice(background)

@@ -191,16 +191,18 @@ class Judge:
     def _is_shaped(self, elution: Elution, candidate: Candidate, fwhm_s: float) -> str:
         """A clear, lone peak teaches the column before it is compared with it."""
         settings, column, retention_s = self._settings, elution.column, candidate.retention_s
-        if correlation(elution, candidate.component, 1000 * fwhm_s) < settings.min_correlation:
-            return "shape"
+        fits = correlation(elution, candidate.component, 1000 * fwhm_s) >= settings.min_correlation
         weight = 2 * candidate.trust - 1
-        if weight > 0 and not candidate.flags:
+        if fits and weight > 0 and not candidate.flags:
             column.learn(retention_s, fwhm_s, weight)
             self.widths.learn(candidate.position, candidate.area_ratio, weight)
         learned_s, preset_s = column.fwhm_s(retention_s), settings.retention_fwhm_s(retention_s)
-        if fwhm_s < settings.min_width * min(learned_s, preset_s):
-            return "" if candidate.flags & Peak.TRUNCATED else "narrow"
-        return "" if fwhm_s < settings.max_width * max(learned_s, preset_s) else "wide"
+        if fwhm_s >= settings.max_width * max(learned_s, preset_s):
+            return "wide"
+        narrow = fwhm_s < settings.min_width * min(learned_s, preset_s)
+        if narrow and fits and not candidate.flags & Peak.TRUNCATED:
+            return "narrow"
+        return "" if fits else "shape"
 
     def _is_repeat(self, peak: Peak, expected_s: float) -> bool:
         """A chain that breaks at a peak's top would give that peak twice."""

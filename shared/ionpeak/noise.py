@@ -82,6 +82,11 @@ class Noise:
         self.sigma = max(self._probe(1, True, self.sigma or span), self._least)
         self._level()
 
+    def remember(self) -> None:
+        """Let `follow` compare with the loaded spectrum, as peaks change less in a short time."""
+        self._kernels.probe(0, True)
+        self._kernels.probe(1, True)
+
     def follow(self) -> None:
         """Measure the change since the last estimate, which leaves out ridges."""
         rough = self._probe(0, False, self.roughness)

@@ -147,7 +147,7 @@ class Scanner:
         if self.surplus <= 0:
             self.surplus = self.strongest_surplus = 0
             return cells
-        cells.sort(key=lambda i: kernels.curvature[i])
+        cells.sort(key=lambda i: (kernels.curvature[i], i))  # MicroPython's sort is not stable
         self.strongest_surplus = round(kernels.curvature[cells[self.surplus - 1]])
         return sorted(cells[self.surplus :])
 

@@ -49,6 +49,8 @@ class Slices:
             rung = round(log(column.fwhm_s(retention_s) / SLICES_PER_WIDTH) / log(_RUNG))
             length_s = _RUNG**rung
             self._end_s = (last_s // length_s + 1) * length_s
+            if 2 * length_s < 3 * column.step_s:  # one and two spectra by turns hide shoulders
+                self._end_s = retention_s
         self._last_s = retention_s
         self.count += 1
         return retention_s >= self._end_s or self.count == MAX_POOLED

@@ -101,7 +101,7 @@ REJECTIONS = {
         {"min_width": 1, "retention_width_offset_s": 5},
     ),
     "wide": (
-        lambda: small(Analyte(45, 0.7, 7, 6), spectra=140),
+        lambda: small(Analyte(45, 0.7, 7.5, 5), spectra=140),
         {"retention_width_offset_s": 1.5, "max_width": 1.2},
     ),
     "shape": (lambda: painted(box, 6), {"min_correlation": 1}),

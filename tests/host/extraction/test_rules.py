@@ -101,7 +101,7 @@ def recovering_tail():
     """A steep tail that another compound dims so deeply that it comes back as a hump."""
     base = scene(Analyte(27, 0.9, 2500, 3), Analyte(15, 0.7, 800), spectra=160)
     times_s = base.run.retention_s
-    tail = ramp(16, 1.5)(times_s) * np.exp(-times_s / 20) * base.dimming
+    tail = ramp(16, 1.5)(times_s) * np.exp(-times_s / 15) * base.dimming
     return base.plus(300, tail).but(volumes=np.inf)
 
 
@@ -138,7 +138,7 @@ def peak_beside_a_tail():
 
 def uneven_band():
     base = scene(Analyte(40, 0.9, 2000), spectra=130)
-    return base.plus(3.5, bell(40, 2), 0.82).but(volumes=np.inf)
+    return base.plus(4.5, bell(40, 2), 0.82).but(volumes=np.inf)
 
 
 def deep_overload():
@@ -153,11 +153,21 @@ def eclipsed_peak():
 
 def faint_and_slow():
     """Noise gives such peaks several tops."""
-    return scene(*(Analyte(30, 0.56 + 0.05 * k, 12, 10) for k in range(8))).but(volumes=0.6)
+    analytes = (Analyte(30, 0.56 + 0.05 * k, 14, 10) for k in range(8))
+    return scene(*analytes, seed=2).but(volumes=0.6)
 
 
 def wavy_top():
-    return scene(Analyte(30, 0.7, 400, 9)).plus(56, lambda t: bell(30, 4)(t) * np.sin(2.6 * t + 3))
+    return scene(Analyte(30, 0.7, 400, 9)).plus(32, lambda t: bell(30, 4)(t) * np.sin(2 * t + 3))
+
+
+def wrinkled_tail():
+    def elution(t):
+        tailed = np.convolve(bell(30, 1.6)(t), np.exp(-t / 9))[: len(t)]
+        return tailed / tailed.max() + 0.1 * bell(44, 1)(t)
+
+    truth = scene(Analyte(31.92, 0.7, 400, 8)).truth
+    return scene(spectra=180).plus(400, elution).but(truth=truth, volumes=np.inf)
 
 
 def boxy_peak():
@@ -212,12 +222,12 @@ RULES = {
         ),
     ),
     "scan:_CROSSTALK": (10**9, lambda: scene(Analyte(30, 0.7, 1500)).plus(35, bell(30, 2), 0.684)),
-    "scan:_RAISED": (10**9, lambda: scene(Analyte(30, 0.7, 400)).plus(32, bell(34, 2), 0.689)),
+    "scan:_RAISED": (10**9, lambda: scene(Analyte(30, 0.7, 400)).plus(28, bell(34, 2), 0.689)),
     "chain:dimmed": (undimmed, deep_overload),
     "chain:is_ridge": (False, new_ridge_beside_a_peak),
     "chain:Chains._is_hidden": (False, eclipsed_peak),
     "elution:is_distinct": (higher, faint_and_slow),
-    "elution:shoulders": ([], lambda: scene(Analyte(30, 0.7, 600), Analyte(24.8, 0.7, 170))),
+    "elution:shoulders": ([], lambda: scene(Analyte(30, 0.7, 150), Analyte(25.5, 0.7, 60))),
     "elution:is_shoulder": (True, notched_flank),
     "elution:is_corner": (False, wavy_top),
     "elution:rises": (True, recovering_tail),
@@ -233,10 +243,7 @@ RULES = {
     "judge:_ON_RIP": (0, lambda: scene().plus(250, bell(30, 2), 0.478)),
     "judge:_NEAR_RIP": (0, lambda: scene(Analyte(30, 0.4955, 150)).but(flags=Peak.DOUBTFUL)),
     "judge:_STRONG": (1e9, overlong_peak),
-    "judge:is_wrinkle": (
-        False,
-        lambda: scene(Analyte(30, 0.7, 600, 10), spectra=140).plus(96, bell(39, 1.2)),
-    ),
+    "judge:is_wrinkle": (False, wrinkled_tail),
     "judge:is_on_ridge": (
         False,
         lambda: (
@@ -278,3 +285,8 @@ def test_a_run_is_right_with_the_rule_and_wrong_without(monkeypatch, rule):
     assert built(make).faults() == []
     switch_off(monkeypatch, rule, stand_in)
     assert built(make).faults() != []
+
+
+def test_a_peak_is_found_that_a_saturated_ion_follows_before_it_can_fall():
+    analytes = Analyte(34.5, 0.6, 400, 10), Analyte(40, 0.6, 6000, 3, dimer_irm=0.8)
+    assert scene(*analytes).but(volumes=0.6).faults() == []
