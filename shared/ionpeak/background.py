@@ -22,6 +22,7 @@ _FORGETTING = const(3)  # the first spectra may hold peaks, so later ones count 
 _LIMIT = const(100)  # sigmas of a smoothed slice for a newly seeded background, less as it learns
 _PROMPTLY = const(0.5)  # one slice takes in so much of a hollow, and half as much of a new ridge
 _FADING = const(0.005)  # for each slice, how far a lower RIP counts as the undimmed one
+_MISPLACED = const(0.3)  # peak widths: the first spectra's RIP may be so far from its usual place
 _GONE = const(0.05)  # of the undimmed RIP
 _LONGEST_GONE = const(120)  # slices; no compound holds all the charge for seventeen widths
 
@@ -122,11 +123,12 @@ class Background:
         return self.scale / self.full * sqrt(self.youth / _SEEDED)
 
     def widths_from_rip(self, position: float) -> float:
-        """How far a position is from the RIP's usual one, in peak widths; far without a RIP."""
+        """How far a position surely is from the RIP's usual one, in widths; far without a RIP."""
         rip = self.rip
         if rip is None:
             return 100.0
-        return abs(position - rip.home - (rip.home - self.grid.zero) * self.usual_shift) / rip.fwhm
+        usual = rip.home + (rip.home - self.grid.zero) * self.usual_shift
+        return abs(position - usual) / rip.fwhm - _MISPLACED * self.youth
 
     def learn(self, noise: int, ridges: "Spans", eluting: "Spans", hollows: "Spans") -> None:
         """Take in a little of the smoothed slice, whose sigma is `noise`.

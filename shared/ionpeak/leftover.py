@@ -65,7 +65,7 @@ class Leftover:
             here = high if cell < rip.core[0] else here
             left += here * self._surged if here > 0 else 0
         # Three sigmas of what was measured: noise rises above zero by 0.4 sigmas on average.
-        measured = 640 * (unrest[i - 1] + unrest[i] + unrest[i + 1]) - 768 * self._noise
+        measured = 40 * (unrest[i - 1] + unrest[i] + unrest[i + 1]) - 768 * self._noise
         return round(left + measured if measured > 0 else left) >> 8
 
     def _rim(self, cell: int) -> float:

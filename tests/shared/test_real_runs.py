@@ -5,8 +5,10 @@ from functools import cache
 import pytest
 
 from evaluations.evaluate_breath import missed, strong_peaks
-from ionpeak import Peak
+from ionpeak import Extractor, Peak
 from ionpeak_host import extract, read
+from ionpeak_host.extraction import feed
+from ionpeak_host.formats.counts import as_int16
 from ionpeak_host.peaks.matching import match
 
 both_sets = pytest.mark.parametrize("kernels", ["array", "fixed"])
@@ -85,6 +87,16 @@ def test_the_monomers_that_can_saturate_are_one_peak_in_every_run(
         ]
         assert peak.retention_s == pytest.approx(compound_s, abs=1), path.name
         assert peak.flags & Peak.SATURATED or not peak.flags & Peak.DEPLETED, path.name
+
+
+def test_both_kernel_sets_measure_the_same_unrest(data_dir):
+    measurement, means = read(data_dir / MENTHOL), []
+    for kernels in "array", "fixed":
+        extractor = Extractor(measurement.instrument, None, kernels)
+        list(feed(extractor, measurement, as_int16(measurement)[0]))
+        unrest = sorted(extractor._kernels.unrest)
+        means.append(unrest[len(unrest) // 2] * extractor._kernels.quantum)
+    assert means[1] == pytest.approx(means[0], rel=0.2)
 
 
 def test_both_kernel_sets_share_their_peaks(data_dir):

@@ -204,7 +204,8 @@ class ArrayKernels(Kernels):
 
     def watch(self, noise: int, eluting: "Spans") -> None:
         unrest = self._unrest
-        steps = np.minimum(np.maximum(self._channels[1].values, 0.0) - unrest, unrest + noise)
+        above = np.maximum(self._channels[1].values, 0.0) * 16
+        steps = np.minimum(above - unrest, unrest + 16 * noise)
         for first, end in eluting:
             steps[first:end] = 0.0
         unrest += steps / 32

@@ -73,7 +73,7 @@ else:
         curvature: "array[float]"  # the scan window's output for it
         background: "array[float]"  # what has been learned, neither dimmed nor shifted
         ridges: "array[float]"  # its curvature
-        unrest: "array[float]"  # how far the curvature has lately been above zero, on average
+        unrest: "array[float]"  # how far the curvature has lately been above zero, in 16ths
         rows: "array[float]"  # five columns of MAX_ROWS values, for `products`
 
         def load(self, spectrum: "Any") -> bool:

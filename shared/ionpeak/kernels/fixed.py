@@ -148,7 +148,7 @@ class FixedKernels(Kernels):
         return found
 
     def watch(self, noise: int, eluting: "Spans") -> None:
-        i, noise = 0, noise if noise < _LARGEST else _LARGEST
+        i, noise = 0, 16 * noise if noise < _STEP else _LARGEST
         for first, end in eluting:
             viper.watch(self.curvature, self.unrest, PAD, i, first, noise)
             i = end

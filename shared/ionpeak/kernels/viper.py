@@ -231,13 +231,15 @@ def next_maximum(values: ptr32, pad: int, threshold: int, i: int, last: int, fli
 
 @micropython.viper
 def watch(values: ptr32, unrest: ptr32, pad: int, i: int, end: int, noise: int) -> int:
-    """`unrest` moves a 32nd of the way to the values, each held from 0 to twice it plus `noise`."""
+    """`unrest` and `noise` count in 16ths, as a 32nd of a usual step is less than one quantum."""
     while i < end:
         x = values[i] << pad >> pad
         y = unrest[i]
         if x < 0:
             x = 0
-        x -= y
+        if x > 1048576:
+            x = 1048576
+        x = (x << 4) - y
         if x > y + noise:
             x = y + noise
         unrest[i] = y + ((x + 16) >> 5)

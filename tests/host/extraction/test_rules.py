@@ -196,6 +196,7 @@ def clipped_noise():
 RULES = {
     "noise:_HALF_CLIPPED": (0, clipped_noise),
     "rip:_LEAST_FLANK": (1e6, lambda: scene(flank_peaks=2).but(volumes=0.2)),
+    "background:_MISPLACED": (0, lambda: scene().plus(60, bell(8, 1), 0.495).but(online=True)),
     "kernels.array:ArrayKernels.watch": (None, restless_ridge),
     "leftover:_SLOWEST": (1, lambda: dimmed_ridges(0.6, 200, 0.7)),
     "leftover:_SURGE": (0, lambda: scene().plus(20, lambda t: 1 + bell(30, 2)(t), 0.45)),
