@@ -219,6 +219,9 @@ def _keep_background(device: "Device", run: Run) -> None:
         try:
             run.extractor.start_from(None)
             gc.collect()
+            # Unless four spectra would fit, it can split the room that the next run's one needs.
+            if hasattr(gc, "mem_free") and gc.mem_free() < 8 * run.extractor.instrument.points:
+                raise MemoryError
             known = run.extractor.known_background()
             device.known = (settings, known) if known else None
         except MemoryError:

@@ -112,21 +112,24 @@ def test_runs_of_12500_points_can_follow_each_other(boot):
         assert board.frames_until(report.END)[-1].content.reason == "complete"
 
 
-def test_the_heap_has_room_for_a_warm_start_at_12500_points(boot):
-    instrument = {"points": 12500, "drift_step_ms": 0.004}
+@pytest.mark.parametrize("points", [2500, 12500])
+def test_a_start_is_warm_if_the_heap_has_room_and_else_says_so(boot, points):
+    instrument = {"points": points, "drift_step_ms": 50 / points}
     options = {"paced": False, "period_s": 0.5}
     board = boot(
         instrument=instrument,
-        settings={"average": 5},
+        settings={"average": points // 2500},
         source_options=options,
         run_s=21,
         watchdog_s=8,
     )
-    for warm in b"false", b"true", b"true":
+    later = b"true" if points == 2500 else b"false"
+    for warm in b"false", later, later:
         frames, text = board.output(60, lambda frames: report.END in [f.kind for f in frames])
         payloads = [bytes(frame[4]) for frame in map(report.unpack, text.splitlines()) if frame]
         assert b'"warm_start":' + warm in b"".join(payloads)
-        assert [f.content for f in frames if f.kind == report.ERROR] == []
+        warnings = [f.content for f in frames if f.kind == report.ERROR]
+        assert ["start is cold" in str(text) for text in warnings] == [True] * (points > 2500)
         assert frames[-1].content.reason == "complete"
 
 
