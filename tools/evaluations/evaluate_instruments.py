@@ -7,7 +7,7 @@ import tempfile
 from pathlib import Path
 
 from evaluations import instruments
-from support.benchmarking import add_online, main_of, print_table
+from support.benchmarking import add_kernels, add_online, main_of, print_table
 
 FIGURES = "score", "found", "missed", "lost", "false", "refused", "height", "noise"
 
@@ -18,7 +18,7 @@ def main() -> None:
     parser.add_argument("--only", nargs="+", choices=trials, default=trials)
     parser.add_argument("--count", type=int, default=12, help="runs; five times as many spectra")
     parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--kernels", nargs="+", default=["array", "fixed"])
+    add_kernels(parser)
     add_online(parser)
     args = parser.parse_args()
     print(f"{args.count} runs or {5 * args.count} spectra in each trial, seed {args.seed}.\n")

@@ -9,7 +9,14 @@ from pathlib import Path
 import numpy as np
 
 from ionpeak_host.errors import IonpeakError
-from support.benchmarking import add_online, breath_files, data_parser, main_of, print_table
+from support.benchmarking import (
+    add_online,
+    add_seeds,
+    breath_files,
+    data_parser,
+    main_of,
+    print_table,
+)
 
 FIGURES = {
     "f1": "F1",
@@ -34,8 +41,7 @@ def score(scenes: Path, command: str, files: list[Path], seed: int) -> list[floa
 def main() -> None:
     parser = data_parser(__doc__)
     parser.add_argument("--scenes", type=Path, help="another version of scenes.py")
-    parser.add_argument("--seeds", type=int, default=5, metavar="N")
-    parser.add_argument("--first-seed", type=int, default=0)
+    add_seeds(parser, 5)
     parser.add_argument("--peax", type=Path, help="also score this executable of PEAX")
     add_online(parser)
     args = parser.parse_args()

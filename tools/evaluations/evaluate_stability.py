@@ -9,7 +9,15 @@ import numpy as np
 from ionpeak import Peak
 from ionpeak_host import extract, read
 from ionpeak_host.peaks.matching import match
-from support.benchmarking import add_online, breath_files, data_parser, main_of, print_table
+from support.benchmarking import (
+    add_kernels,
+    add_online,
+    add_seeds,
+    breath_files,
+    data_parser,
+    main_of,
+    print_table,
+)
 
 ADDED = 0.05  # in signal units; the runs' own noise is 1.3
 CLEAR_SNR = 10
@@ -36,9 +44,8 @@ def shares(counts: Counter[str], *names: str) -> list[str]:
 
 def main() -> None:
     parser = data_parser(__doc__)
-    parser.add_argument("--seeds", type=int, default=3, metavar="N")
-    parser.add_argument("--first-seed", type=int, default=0)
-    parser.add_argument("--kernels", nargs="+", default=["array", "fixed"])
+    add_seeds(parser, 3)
+    add_kernels(parser)
     add_online(parser)
     args = parser.parse_args()
     runs = [read(path) for path in breath_files(args)]

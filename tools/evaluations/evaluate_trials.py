@@ -8,7 +8,15 @@ import numpy as np
 
 from evaluations import scenes, trials
 from ionpeak_host import extract, read
-from support.benchmarking import add_online, breath_files, data_parser, main_of, print_table
+from support.benchmarking import (
+    add_kernels,
+    add_online,
+    add_seeds,
+    breath_files,
+    data_parser,
+    main_of,
+    print_table,
+)
 
 SEED_STEP = 1000  # a file's number is added to the seed, so near seeds share their peaks
 
@@ -28,9 +36,8 @@ def extractor(path: Path, kernels: str, online: bool) -> trials.Extract:
 
 def main() -> None:
     parser = data_parser(__doc__)
-    parser.add_argument("--seeds", type=int, default=3, metavar="N")
-    parser.add_argument("--first-seed", type=int, default=0)
-    parser.add_argument("--kernels", nargs="+", default=["array", "fixed"])
+    add_seeds(parser, 3)
+    add_kernels(parser)
     add_online(parser)
     args = parser.parse_args()
     files = breath_files(args)

@@ -13,7 +13,7 @@ from ionpeak.background import Known
 from ionpeak_host import Measurement, extract, preset, read
 from ionpeak_host.extraction import feed, make_extractor
 from ionpeak_host.formats.counts import as_int16, rescaled
-from support.benchmarking import breath_files, data_parser, main_of, print_table
+from support.benchmarking import add_kernels, breath_files, data_parser, main_of, print_table
 
 
 def on_board(
@@ -31,7 +31,7 @@ def on_board(
 
 def main() -> None:
     parser = data_parser(__doc__)
-    parser.add_argument("--kernels", nargs="+", default=["array", "fixed"])
+    add_kernels(parser)
     args = parser.parse_args()
     first, *runs = map(read, breath_files(args))
     print(f"{len(runs)} breath runs against their own lists; peaks from {CLEAR_SNR} sigmas.\n")

@@ -26,6 +26,15 @@ def data_parser(description: str | None) -> argparse.ArgumentParser:
     return parser
 
 
+def add_seeds(parser: argparse.ArgumentParser, count: int) -> None:
+    parser.add_argument("--seeds", type=int, default=count, metavar="N")
+    parser.add_argument("--first-seed", type=int, default=0)
+
+
+def add_kernels(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--kernels", nargs="+", default=["array", "fixed"])
+
+
 def add_online(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--online", action="store_true", help="start cold, as a board's first run")
 
