@@ -15,21 +15,21 @@ if TYPE_CHECKING:
     from ionpeak_host.extraction.presets import preset as preset
     from ionpeak_host.formats import from_matrix as from_matrix
     from ionpeak_host.formats import read as read
-    from ionpeak_host.formats.measurement import Measurement as Measurement
-    from ionpeak_host.formats.peak_table import PeakList as PeakList
+    from ionpeak_host.formats.model_table import read_models as read_models
     from ionpeak_host.formats.peak_table import read_peaks as read_peaks
+    from ionpeak_host.model.measurement import Measurement as Measurement
+    from ionpeak_host.model.peaks import PeakList as PeakList
     from ionpeak_host.reduction import reduce as reduce
-    from ionpeak_host.reduction.table import read_models as read_models
 
 _HOMES = {
     "IonpeakError": "errors",
-    "Measurement": "formats.measurement",
-    "PeakList": "formats.peak_table",
+    "Measurement": "model.measurement",
+    "PeakList": "model.peaks",
     "extract": "extraction",
     "from_matrix": "formats",
     "preset": "extraction.presets",
     "read": "formats",
-    "read_models": "reduction.table",
+    "read_models": "formats.model_table",
     "reduce": "reduction",
     "read_peaks": "formats.peak_table",
 }

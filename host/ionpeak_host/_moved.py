@@ -1,4 +1,4 @@
-"""Keeps the import paths of release 0.1.0 working for the modules that live elsewhere now."""
+"""Keeps the import paths of earlier releases working for the modules that live elsewhere now."""
 
 import sys
 from collections.abc import Sequence
@@ -6,15 +6,30 @@ from importlib import import_module
 from importlib.machinery import ModuleSpec
 from types import ModuleType
 
-MOVED = {
-    "ionpeak_host.batch": "ionpeak_host.formats.batch",
-    "ionpeak_host.compounds": "ionpeak_host.peaks.compounds",
-    "ionpeak_host.matching": "ionpeak_host.peaks.matching",
-    "ionpeak_host.measurement": "ionpeak_host.formats.measurement",
-    "ionpeak_host.model": "ionpeak_host.peaks.model",
-    "ionpeak_host.presets": "ionpeak_host.extraction.presets",
-    "ionpeak_host.tracing": "ionpeak_host.extraction.tracing",
+_HOMES = {
+    "batch": "formats.batch",
+    "compounds": "formats.compounds",
+    "formats.measurement": "model.measurement",
+    "matching": "model.matching",
+    "measurement": "model.measurement",
+    "peaks.compound": "model.compound",
+    "peaks.compounds": "formats.compounds",
+    "peaks.dimers": "model.dimers",
+    "peaks.library": "formats.library",
+    "peaks.matching": "model.matching",
+    "peaks.model": "model.shapes",
+    "peaks.naming": "model.naming",
+    "peaks.rip": "retention.rip",
+    "presets": "extraction.presets",
+    "reduction.naming": "model.series_naming",
+    "reduction.table": "formats.model_table",
+    "retention.ladder": "model.ladder",
+    "retention.ladder_file": "formats.ladder_file",
+    "studies.study": "model.study",
+    "studies.times": "formats.times",
+    "tracing": "extraction.tracing",
 }
+MOVED = {f"ionpeak_host.{former}": f"ionpeak_host.{now}" for former, now in _HOMES.items()}
 
 
 class Forwarder:
@@ -23,6 +38,8 @@ class Forwarder:
     def find_spec(
         self, name: str, path: Sequence[str] | None, target: ModuleType | None = None
     ) -> ModuleSpec | None:
+        if name == "ionpeak_host.peaks":  # a package of release 0.2.0, all of which has moved
+            return ModuleSpec(name, None, is_package=True)
         return ModuleSpec(name, self) if name in MOVED else None  # type: ignore[arg-type]
 
     def create_module(self, spec: ModuleSpec) -> None:

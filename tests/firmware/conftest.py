@@ -19,8 +19,8 @@ from ionpeak_device.sources import synthetic
 from ionpeak_host.cli import main
 from ionpeak_host.device.link import Link
 from ionpeak_host.device.ports import SerialPort
-from ionpeak_host.formats.measurement import Measurement
 from ionpeak_host.formats.vocan import write_vocan
+from ionpeak_host.model.measurement import Measurement
 
 ROOT = Path(__file__).parents[2]
 SMALL = {"points": 500, "drift_step_ms": 0.05, "irm_per_ms": 0.029, "gate_ms": 0.3}

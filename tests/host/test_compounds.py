@@ -5,7 +5,8 @@ import pytest
 
 from ionpeak import Instrument, InverseGaussian, Peak
 from ionpeak_host.errors import IonpeakError
-from ionpeak_host.peaks.compounds import Compound, name_peaks, name_positions, read_compounds
+from ionpeak_host.formats.compounds import name_peaks, name_positions, read_compounds
+from ionpeak_host.model.compound import Compound
 
 INSTRUMENT = Instrument(2500, 0.02, 0.03, 0.3)
 

@@ -7,7 +7,7 @@ import pytest
 
 from ionpeak_host.cli import main
 from ionpeak_host.formats.vocan import write_vocan
-from ionpeak_host.peaks.dimers import monomers_in
+from ionpeak_host.model.dimers import monomers_in
 from ionpeak_host.simulator import Analyte, simulate
 
 

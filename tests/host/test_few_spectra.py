@@ -5,7 +5,7 @@ from dataclasses import replace
 import pytest
 
 from ionpeak_host import extract
-from ionpeak_host.peaks.rip import rip_position
+from ionpeak_host.retention.rip import rip_position
 from ionpeak_host.simulator import simulate
 
 RUN = simulate(1, analytes=0, spectra=40)[0]

@@ -3,9 +3,9 @@
 import pytest
 
 from ionpeak_host.errors import IonpeakError
-from ionpeak_host.peaks.compound import Compound, Scales
-from ionpeak_host.peaks.compounds import read_compounds
-from ionpeak_host.peaks.naming import identify
+from ionpeak_host.formats.compounds import read_compounds
+from ionpeak_host.model.compound import Compound, Scales
+from ionpeak_host.model.naming import identify
 
 COMMENTS = "// library\n//Name\tCAS\tFormula\tMW\tRI\tRt[sec]\tDt[a.u.]\n"
 SCALES = Scales(0.06, 0.48)

@@ -1,6 +1,6 @@
 from collections import namedtuple
 
-from ionpeak_host.peaks.matching import match
+from ionpeak_host.model.matching import match
 
 At = namedtuple("At", "retention_s irm")
 

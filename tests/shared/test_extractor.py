@@ -8,7 +8,7 @@ import pytest
 
 from ionpeak import Extractor, Instrument, Peak, Settings, SpectrumError
 from ionpeak_host import extract
-from ionpeak_host.peaks.matching import match
+from ionpeak_host.model.matching import match
 from ionpeak_host.simulator import Analyte, simulate
 
 both_sets = pytest.mark.parametrize("kernels", ["array", "fixed"])

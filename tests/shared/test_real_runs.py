@@ -9,7 +9,7 @@ from ionpeak import Extractor, Peak
 from ionpeak_host import extract, read
 from ionpeak_host.extraction import feed
 from ionpeak_host.formats.counts import as_int16
-from ionpeak_host.peaks.matching import match
+from ionpeak_host.model.matching import match
 
 both_sets = pytest.mark.parametrize("kernels", ["array", "fixed"])
 

@@ -9,7 +9,7 @@ from ionpeak.curve import Curve
 from ionpeak.grid import Grid
 from ionpeak.kernels import make_kernels
 from ionpeak.kernels.base import MAX_ROWS
-from ionpeak_host.peaks.model import density
+from ionpeak_host.model.shapes import density
 
 shapes = st.builds(
     lambda mode, sigma, skew: InverseGaussian.from_descriptors(mode + skew * sigma, sigma, mode),

@@ -10,7 +10,7 @@ from ionpeak import Extractor, Instrument, Status
 from ionpeak.align import align
 from ionpeak.curve import Curve
 from ionpeak_host.extraction import tracing
-from ionpeak_host.formats.measurement import Measurement
+from ionpeak_host.model.measurement import Measurement
 
 INSTRUMENT = Instrument(2500, 0.02, 0.029, 0.3)
 IRM = np.arange(2500) * 0.02 * 0.029

@@ -14,10 +14,11 @@ import numpy as np
 from evaluations.scenes import profile, retention_width
 from ionpeak import Peak
 from ionpeak_host import Measurement, extract, preset, read
-from ionpeak_host.peaks.compounds import Compound, name_peaks, read_compounds
+from ionpeak_host.formats.compounds import name_peaks, read_compounds
+from ionpeak_host.model.compound import Compound
+from ionpeak_host.model.study import CellState
 from ionpeak_host.quantification import Result, Status, quantify
 from ionpeak_host.studies.filling import Filled, measure
-from ionpeak_host.studies.study import CellState
 from support.benchmarking import breath_files, data_parser, main_of, print_table
 
 CLEAR_SNR = 10

@@ -10,7 +10,7 @@ from ionpeak import Peak, Settings
 from ionpeak_host import runtimes
 from ionpeak_host.formats import read
 from ionpeak_host.formats.tables import read_table
-from ionpeak_host.peaks.matching import match
+from ionpeak_host.model.matching import match
 from ionpeak_host.runtimes.agreement import compare
 from support.benchmarking import (
     add_online,

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ionpeak_host.extraction import extract
-from ionpeak_host.peaks.matching import match
+from ionpeak_host.model.matching import match
 from ionpeak_host.simulator import simulate
 from support.benchmarking import main_of, print_table
 

@@ -15,9 +15,9 @@ from evaluations.scenes import profile
 from ionpeak import Peak
 from ionpeak_host import Measurement, extract
 from ionpeak_host.errors import IonpeakError
-from ionpeak_host.peaks.compounds import Compound
-from ionpeak_host.peaks.dimers import monomers
-from ionpeak_host.peaks.matching import match
+from ionpeak_host.model.compound import Compound
+from ionpeak_host.model.dimers import monomers
+from ionpeak_host.model.matching import match
 from ionpeak_host.quantification import Dose, Status, calibrate, concentration, quantify
 from ionpeak_host.simulator import Analyte, simulate
 from support.benchmarking import print_table

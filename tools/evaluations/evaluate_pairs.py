@@ -8,8 +8,8 @@ import numpy as np
 
 from evaluations import scenes
 from ionpeak_host.formats import read
-from ionpeak_host.formats.measurement import Measurement
-from ionpeak_host.peaks.compounds import Compound
+from ionpeak_host.model.compound import Compound
+from ionpeak_host.model.measurement import Measurement
 from ionpeak_host.quantification import Status, quantify
 from support.benchmarking import breath_files, data_parser, main_of, print_table
 

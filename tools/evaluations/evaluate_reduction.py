@@ -20,8 +20,8 @@ from numpy.typing import NDArray
 from scipy.ndimage import maximum_filter1d, uniform_filter1d
 
 from ionpeak_host.formats import read
-from ionpeak_host.formats.measurement import Measurement
-from ionpeak_host.peaks.model import density
+from ionpeak_host.model.measurement import Measurement
+from ionpeak_host.model.shapes import density
 from ionpeak_host.reduction import make_reducer
 from support.benchmarking import breath_files, data_parser, main_of, print_table
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from ionpeak import Peak
 from ionpeak_host import extract, read
-from ionpeak_host.peaks.matching import match
+from ionpeak_host.model.matching import match
 from support.benchmarking import (
     add_kernels,
     add_online,

@@ -20,7 +20,7 @@ from scipy.interpolate import CubicSpline
 from scipy.stats import exponnorm
 
 from ionpeak_host.formats import read
-from ionpeak_host.formats.measurement import Measurement
+from ionpeak_host.model.measurement import Measurement
 from ionpeak_host.reduction import reduce
 from ionpeak_host.reduction.blanks import blank_of
 from support.benchmarking import breath_files, data_parser, main_of, print_table

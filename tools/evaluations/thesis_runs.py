@@ -6,8 +6,8 @@ import numpy as np
 from scipy.stats import exponnorm
 
 from ionpeak import Instrument
-from ionpeak_host.formats.measurement import Measurement
-from ionpeak_host.peaks.compounds import read_compounds
+from ionpeak_host.formats.compounds import read_compounds
+from ionpeak_host.model.measurement import Measurement
 from ionpeak_host.quantification.component import Array
 from ionpeak_host.quantification.tables import EXAMPLE_LIST
 from ionpeak_host.simulator import Analyte, simulate

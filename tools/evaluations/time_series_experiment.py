@@ -15,11 +15,11 @@ import numpy as np
 from ionpeak import Settings
 from ionpeak_host import cli
 from ionpeak_host.formats.vocan import write_vocan
-from ionpeak_host.peaks.matching import match
+from ionpeak_host.model.matching import match
+from ionpeak_host.model.study import CellState
 from ionpeak_host.simulator import Analyte, simulate
 from ionpeak_host.studies.folder import read_study
 from ionpeak_host.studies.plane import Floats
-from ionpeak_host.studies.study import CellState
 
 COMPOUNDS = 30
 NOISE = 1.3

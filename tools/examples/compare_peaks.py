@@ -4,7 +4,7 @@ import argparse
 from statistics import median
 
 from ionpeak_host.formats.peak_table import read_peaks
-from ionpeak_host.peaks.matching import match
+from ionpeak_host.model.matching import match
 from support.benchmarking import main_of, print_table
 
 

@@ -16,8 +16,8 @@ from PIL import Image
 from ionpeak import Extractor, Peak, Settings
 from ionpeak_host.extraction.first_look import first_look
 from ionpeak_host.extraction.tracing import trace
-from ionpeak_host.formats.measurement import Measurement
-from ionpeak_host.peaks.model import density
+from ionpeak_host.model.measurement import Measurement
+from ionpeak_host.model.shapes import density
 from ionpeak_host.reports import geometry, plots
 from ionpeak_host.reports.geometry import RETENTION_TITLE, Floats
 from ionpeak_host.reports.marks import BLUE, ORANGE, VERMILION

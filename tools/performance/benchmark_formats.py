@@ -17,8 +17,8 @@ from pathlib import Path
 import numpy as np
 
 from ionpeak_host.formats import read
-from ionpeak_host.formats.measurement import Measurement
 from ionpeak_host.formats.vocan import write_vocan
+from ionpeak_host.model.measurement import Measurement
 
 # The peak in /proc is the process's own, where getrusage starts from that of its parent.
 _CHILD = """

@@ -13,7 +13,7 @@ import numpy as np
 from ionpeak import Settings
 from ionpeak_host import runtimes
 from ionpeak_host.formats import read
-from ionpeak_host.formats.measurement import Measurement
+from ionpeak_host.model.measurement import Measurement
 from ionpeak_host.simulator import simulate
 from support.benchmarking import breath_files, data_parser, main_of, print_table
 

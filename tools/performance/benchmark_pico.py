@@ -23,7 +23,7 @@ from ionpeak_host.errors import IonpeakError
 from ionpeak_host.extraction import extract, listed
 from ionpeak_host.extraction.presets import preset
 from ionpeak_host.formats import read
-from ionpeak_host.formats.measurement import Measurement
+from ionpeak_host.model.measurement import Measurement
 from ionpeak_host.runtimes.agreement import compare
 from ionpeak_host.simulator import simulate
 from support.benchmarking import breath_files, main_of, print_table

@@ -14,7 +14,7 @@ from emulation import emulator
 from ionpeak import Settings
 from ionpeak_host import runtimes
 from ionpeak_host.formats import read
-from ionpeak_host.formats.measurement import Measurement
+from ionpeak_host.model.measurement import Measurement
 from ionpeak_host.runtimes.driver import STAGES
 from ionpeak_host.simulator import simulate
 from performance import reduction_driver

@@ -13,14 +13,16 @@ from ionpeak_host.errors import IonpeakError
 from ionpeak_host.extraction import presets
 from ionpeak_host.formats import batch, progress
 from ionpeak_host.formats.source import Source, measurement_name
-from ionpeak_host.peaks.rip import on_irm_scale, rip_position
-from ionpeak_host.retention import Ladder
+from ionpeak_host.model.ladder import Ladder
+from ionpeak_host.model.measurement import on_irm_scale
+from ionpeak_host.model.study import CellState
+from ionpeak_host.model.warnings import some_of
+from ionpeak_host.retention.rip import rip_position
 from ionpeak_host.studies import folder, irm_scale
 from ionpeak_host.studies.labels import read_labels
 from ionpeak_host.studies.listings import Listing, extract_listing, is_listing, read_listings
-from ionpeak_host.studies.matching import MatchedStudy, match, some_of
+from ionpeak_host.studies.matching import MatchedStudy, match
 from ionpeak_host.studies.plane import Floats
-from ionpeak_host.studies.study import CellState
 
 if TYPE_CHECKING:
     from ionpeak_host.studies.filling import Filled

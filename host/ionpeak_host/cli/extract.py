@@ -8,13 +8,14 @@ from typing import TYPE_CHECKING, Any
 from ionpeak_host.cli import naming, options
 from ionpeak_host.extraction import extract, presets
 from ionpeak_host.formats import batch, workbook
-from ionpeak_host.formats.peak_table import FORMATS, PeakList, save_peaks
+from ionpeak_host.formats.peak_table import FORMATS, save_peaks
 from ionpeak_host.formats.source import Source
-from ionpeak_host.peaks.rip import with_rip
+from ionpeak_host.model.peaks import PeakList
+from ionpeak_host.retention.rip import with_rip
 
 if TYPE_CHECKING:
-    from ionpeak_host.peaks.compound import Compound
-    from ionpeak_host.retention import Ladder
+    from ionpeak_host.model.compound import Compound
+    from ionpeak_host.model.ladder import Ladder
 
 EXAMPLE = """\
 ionpeak extract breath_ims.csv.gz
@@ -84,7 +85,7 @@ def _annotations(
         )
         columns["compound"] = columns["also_fits"] = [""] * len(peaks)
     elif compounds:
-        from ionpeak_host.peaks.naming import identify_peaks
+        from ionpeak_host.model.naming import identify_peaks
 
         found = identify_peaks(peaks, compounds, columns.get("retention_index"))
         naming.warn_about(peaks.measurement, found.warnings)

@@ -13,11 +13,12 @@ from ionpeak_host.device.capture import is_capture, read_capture
 from ionpeak_host.errors import IonpeakError
 from ionpeak_host.extraction import extract
 from ionpeak_host.formats.batch import warn
-from ionpeak_host.formats.measurement import Measurement
-from ionpeak_host.formats.peak_table import PeakList, read_peaks, rip_relative
-from ionpeak_host.peaks.rip import with_rip
-from ionpeak_host.retention import Ladder, Mobility, Rung, search, write_ladder
-from ionpeak_host.retention.ladder import INTERPOLATIONS
+from ionpeak_host.formats.peak_table import read_peaks
+from ionpeak_host.model.ladder import INTERPOLATIONS, Ladder, Mobility, Rung
+from ionpeak_host.model.measurement import Measurement
+from ionpeak_host.model.peaks import PeakList, rip_relative
+from ionpeak_host.retention import search, write_ladder
+from ionpeak_host.retention.rip import with_rip
 from ionpeak_host.retention.series import KETONES, Member, read_series
 
 EXAMPLE = """\

@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING
 from ionpeak_host.cli import options
 from ionpeak_host.errors import IonpeakError
 from ionpeak_host.formats.batch import warn
-from ionpeak_host.formats.measurement import Measurement
 from ionpeak_host.formats.source import Location
+from ionpeak_host.model.measurement import Measurement
 
 if TYPE_CHECKING:
-    from ionpeak_host.peaks.compound import Compound
-    from ionpeak_host.retention import Ladder
+    from ionpeak_host.model.compound import Compound
+    from ionpeak_host.model.ladder import Ladder
 
 
 def add_ladder(parser: argparse.ArgumentParser) -> None:
@@ -61,7 +61,7 @@ def compounds(args: argparse.Namespace, path: str | None = None) -> "list[Compou
         if any(tolerances):
             raise IonpeakError("a tolerance is for the entries of a list; pass --compounds")
         return []
-    from ionpeak_host.peaks.compounds import read_compounds
+    from ionpeak_host.formats.compounds import read_compounds
 
     listed = read_compounds(path or args.compounds, warn)
     return [compound.with_tolerances(*tolerances) for compound in listed]

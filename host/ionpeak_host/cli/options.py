@@ -12,8 +12,8 @@ from ionpeak_host.extraction import presets
 from ionpeak_host.formats import output, progress
 from ionpeak_host.formats.batch import warn
 from ionpeak_host.formats.infer import CHOICES, CONSTANTS, flag
-from ionpeak_host.formats.measurement import Measurement
 from ionpeak_host.formats.source import Location
+from ionpeak_host.model.measurement import Measurement
 
 _SETTINGS_HELP = {
     "learn_widths": "1 learns the peak width from the run; 0 if you give a width",

@@ -9,14 +9,15 @@ from ionpeak_host.cli import naming, options
 from ionpeak_host.extraction import presets
 from ionpeak_host.formats import batch, workbook
 from ionpeak_host.formats.source import Source
-from ionpeak_host.formats.tables import save_table, some_of
-from ionpeak_host.peaks.compound import Compound
+from ionpeak_host.formats.tables import save_table
+from ionpeak_host.model.compound import Compound
+from ionpeak_host.model.ladder import Ladder
+from ionpeak_host.model.warnings import some_of
 from ionpeak_host.quantification import Result, quantify, read_calibration
 from ionpeak_host.quantification.analysis import METHODS, SMOOTHING, check_method
 from ionpeak_host.quantification.calibration import DOUBTFUL, mismatches
 from ionpeak_host.quantification.curve import CalibrationCurve
 from ionpeak_host.quantification.tables import EXAMPLE_LIST, results_table
-from ionpeak_host.retention import Ladder
 
 EXAMPLE = """\
 ionpeak quantify breath/ --compounds compounds.csv -o volumes.csv

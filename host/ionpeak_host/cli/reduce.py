@@ -12,13 +12,14 @@ from ionpeak_host.cli import naming, options
 from ionpeak_host.errors import IonpeakError
 from ionpeak_host.extraction.presets import preset
 from ionpeak_host.formats import batch
+from ionpeak_host.formats import model_table as table
 from ionpeak_host.formats.infer import flag
-from ionpeak_host.formats.measurement import Measurement
 from ionpeak_host.formats.source import Source
-from ionpeak_host.reduction import blanks, doubts, table
+from ionpeak_host.model.measurement import Measurement
+from ionpeak_host.reduction import blanks, doubts
 
 if TYPE_CHECKING:
-    from ionpeak_host.peaks.compound import Compound
+    from ionpeak_host.model.compound import Compound
 
 EXAMPLE = """\
 ionpeak reduce spectrum.csv
@@ -153,7 +154,7 @@ def listed_compounds(args: argparse.Namespace) -> "list[Compound]":
         if args.rip_relative_tolerance:
             raise IonpeakError("a tolerance is for the entries of a list; pass --compounds")
         return []
-    from ionpeak_host.peaks.compounds import read_compounds
+    from ionpeak_host.formats.compounds import read_compounds
 
     listed = read_compounds(args.compounds, batch.warn, timed=False)
     return [compound.with_tolerances(None, args.rip_relative_tolerance) for compound in listed]

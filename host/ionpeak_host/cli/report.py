@@ -11,10 +11,10 @@ from ionpeak_host.device.capture import Capture, Run, counted, is_capture, read_
 from ionpeak_host.errors import IonpeakError
 from ionpeak_host.formats import is_measurement, progress
 from ionpeak_host.formats.batch import warn
+from ionpeak_host.formats.model_table import is_model_table, read_models
 from ionpeak_host.formats.output import atomic_text
 from ionpeak_host.formats.source import measurement_name
 from ionpeak_host.quantification import read_calibration
-from ionpeak_host.reduction.table import is_model_table, read_models
 from ionpeak_host.reports import aligned, calibration, drift_axes
 from ionpeak_host.reports.monitoring import monitoring_page
 from ionpeak_host.reports.run import capture_scene, measurement_scene

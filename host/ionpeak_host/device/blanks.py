@@ -10,7 +10,7 @@ from ionpeak import Instrument, Settings
 from ionpeak.blank import Blank
 from ionpeak_host import formats
 from ionpeak_host.errors import IonpeakError
-from ionpeak_host.formats.measurement import Measurement
+from ionpeak_host.model.measurement import Measurement
 from ionpeak_host.reduction import blanks
 
 from .link import Link

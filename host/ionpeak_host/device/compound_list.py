@@ -5,10 +5,10 @@ from typing import Any
 
 from ionpeak_host.errors import IonpeakError
 from ionpeak_host.formats.batch import warn
+from ionpeak_host.formats.compounds import NAME, read_compounds
 from ionpeak_host.formats.source import Source
 from ionpeak_host.formats.tables import read_table
-from ionpeak_host.peaks.compound import Compound, Scales
-from ionpeak_host.peaks.compounds import NAME, SPREADS_PER_TOLERANCE, read_compounds
+from ionpeak_host.model.compound import SPREADS_PER_TOLERANCE, Compound, Scales
 
 _USUAL_RIP_IRM = 0.485  # only for a tolerance in Vs/cm² around a position relative to the RIP
 

@@ -16,14 +16,8 @@ from ionpeak import Peak
 from ionpeak.report.decoder import Frame
 from ionpeak.report.status import StatusReport
 from ionpeak_host.extraction.doubts import explain
-from ionpeak_host.formats.peak_table import (
-    ADDED_COLUMNS,
-    COLUMNS,
-    added_cells,
-    table_row,
-    usual_rip,
-)
 from ionpeak_host.formats.tables import csv_writer
+from ionpeak_host.model.peaks import ADDED_COLUMNS, COLUMNS, added_cells, table_row, usual_rip
 
 from . import means
 from .capture import Capture, printable, write_all

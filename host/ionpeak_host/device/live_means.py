@@ -8,7 +8,7 @@ from rich.table import Table
 from rich.text import Text
 
 from ionpeak.report.means import MeanReport
-from ionpeak_host.formats.peak_table import flag_names
+from ionpeak_host.model.peaks import flag_names
 from ionpeak_host.reduction.doubts import explain
 
 from .capture import printable

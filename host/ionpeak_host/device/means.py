@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING, Any
 
 from ionpeak.report.means import MeanReport
 from ionpeak_host.errors import IonpeakError
-from ionpeak_host.formats import workbook
+from ionpeak_host.formats import model_table, workbook
 from ionpeak_host.formats.tables import save_table
-from ionpeak_host.reduction import Reduced, table
+from ionpeak_host.model.series import Reduced, Series
 from ionpeak_host.reduction.doubts import summarise
 
 if TYPE_CHECKING:
@@ -22,9 +22,9 @@ def reduced(mean: MeanReport, with_peaks: bool = True) -> Reduced:
     return Reduced(mean.spectrum, mean.retention_s, peaks, *rip, mean.doubts, mean.averaged)
 
 
-def series(run: "Run") -> table.Series:
+def series(run: "Run") -> Series:
     names = [mean.names for mean in run.means] if run.named else []
-    return table.Series(run.name, [reduced(mean) for mean in run.means], names, whole=True)
+    return Series(run.name, [reduced(mean) for mean in run.means], names, whole=True)
 
 
 def doubts(run: "Run") -> list[str]:
@@ -42,14 +42,14 @@ def has_alarms(run: "Run") -> bool:
 
 
 def header(named: bool, alarming: bool) -> list[str]:
-    return table.header(named) + ["alarm"] * alarming
+    return model_table.header(named) + ["alarm"] * alarming
 
 
 def rows(name: str, mean: MeanReport, named: bool, alarming: bool) -> list[list[Any]]:
     """A peak is in `alarm` while that of any compound that it fits is on."""
     names, others, alarms = mean.names, mean.also_fits, set(mean.alarms)
     also_fits = ["; ".join(more) for more in others]
-    cells = table.rows(name, reduced(mean), names if named else None, also_fits)
+    cells = model_table.rows(name, reduced(mean), names if named else None, also_fits)
     if alarming:
         for row, own, more in zip(cells, names, others, strict=True):
             row.append(int(not alarms.isdisjoint([own, *more])))
@@ -58,7 +58,7 @@ def rows(name: str, mean: MeanReport, named: bool, alarming: bool) -> list[list[
 
 def save_means(path: str | None, runs: "Sequence[Run]") -> None:
     """Write CSV, or a workbook if `path` ends in .xlsx; None is standard output."""
-    table.check_name(path)
+    model_table.check_name(path)
     if workbook.is_workbook_name(path):
         count = sum(len(mean.names) for run in runs for mean in run.means)
         if count > _WORKBOOK_ROWS:

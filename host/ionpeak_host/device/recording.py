@@ -11,7 +11,7 @@ from ionpeak import Settings
 from ionpeak_host.extraction.presets import FAMILIES, VERSION, preset
 from ionpeak_host.formats import limits
 from ionpeak_host.formats.output import atomic_bytes, atomic_text
-from ionpeak_host.formats.tables import some_of
+from ionpeak_host.model.warnings import some_of
 
 from .runs import Run
 from .tap import Spectrum

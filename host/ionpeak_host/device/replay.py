@@ -13,7 +13,7 @@ from ionpeak.report.decoder import Frame
 from ionpeak_host.errors import IonpeakError
 from ionpeak_host.extraction.presets import preset
 from ionpeak_host.formats.counts import as_int16
-from ionpeak_host.formats.measurement import Measurement
+from ionpeak_host.model.measurement import Measurement
 
 from .capture import Capture, Run
 from .link import Link, Listener

@@ -11,10 +11,11 @@ from ionpeak.report.decoder import End, Frame, Header, ReportedPeak
 from ionpeak.report.means import MeanReport
 from ionpeak.report.status import StatusReport
 from ionpeak_host.extraction.doubts import explain
-from ionpeak_host.formats.peak_table import PeakList, save_peaks, usual_rip
+from ionpeak_host.formats.peak_table import save_peaks
+from ionpeak_host.model.peaks import PeakList, usual_rip
 
 if TYPE_CHECKING:
-    from ionpeak_host.reduction.table import Series
+    from ionpeak_host.model.series import Series
 
 SEQUENCES = 1 << 16
 
@@ -87,7 +88,7 @@ class Run:
         return PeakList(peaks, measurement=self.name, rip_irm=rip_irm, warnings=warnings)
 
     def series(self) -> "Series":
-        """The models of a monitored run, as `reduction.table.read_models` gives a table's."""
+        """The models of a monitored run, as `read_models` gives a table's."""
         from . import means
 
         return means.series(self)

@@ -9,8 +9,8 @@ from ionpeak_host.extraction.doubts import Rejection, explain
 from ionpeak_host.extraction.first_look import first_look
 from ionpeak_host.extraction.presets import preset
 from ionpeak_host.formats.counts import as_int16, rescaled
-from ionpeak_host.formats.measurement import Measurement
-from ionpeak_host.formats.peak_table import PeakList, usual_rip
+from ionpeak_host.model.measurement import Measurement
+from ionpeak_host.model.peaks import PeakList, usual_rip
 
 _MIN_SPECTRA = 8  # three seed the background, and the shortest peak takes five
 

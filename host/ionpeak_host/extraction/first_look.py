@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from ionpeak.background import Known
 from ionpeak.grid import Grid
-from ionpeak_host.formats.measurement import Measurement, stream_rows
+from ionpeak_host.model.measurement import Measurement, stream_rows
 
 Floats = NDArray[np.float64]
 

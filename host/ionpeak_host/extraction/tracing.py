@@ -20,8 +20,8 @@ from ionpeak_host.extraction import Witness, feed, make_extractor
 from ionpeak_host.extraction.doubts import Rejection
 from ionpeak_host.extraction.first_look import first_look
 from ionpeak_host.extraction.presets import preset
-from ionpeak_host.formats.measurement import Measurement
-from ionpeak_host.formats.peak_table import PeakList
+from ionpeak_host.model.measurement import Measurement
+from ionpeak_host.model.peaks import PeakList
 
 Floats = NDArray[np.float64]
 Models = list[tuple[float, InverseGaussian]]  # volumes and shapes over IRM

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING
 from ionpeak_host.errors import IonpeakError
 from ionpeak_host.formats import limits, text, vocan
 from ionpeak_host.formats.infer import complete
-from ionpeak_host.formats.measurement import Measurement
 from ionpeak_host.formats.raw import Raw
 from ionpeak_host.formats.source import HDF5, HEAD_BYTES, XLS, ZIP, Location, Source
+from ionpeak_host.model.measurement import Measurement
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike

@@ -7,7 +7,7 @@ import numpy as np
 
 from ionpeak import Peak
 from ionpeak_host.errors import IonpeakError
-from ionpeak_host.formats.measurement import Measurement
+from ionpeak_host.model.measurement import Measurement
 
 _INT16_SPAN = 64000
 

@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 from ionpeak import Instrument, finder
 from ionpeak_host.errors import IonpeakError
 from ionpeak_host.formats import rip as rips
-from ionpeak_host.formats.measurement import Measurement, is_mapped, stream_rows
 from ionpeak_host.formats.raw import Raw, tidy
+from ionpeak_host.model.measurement import Measurement, is_mapped, stream_rows
 
 CHOICES = {
     "family": ("mcc-ims", "gc-ims"),

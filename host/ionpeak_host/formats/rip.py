@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from ionpeak import finder
 from ionpeak.finder import Top
-from ionpeak_host.formats.measurement import stream_rows
+from ionpeak_host.model.measurement import stream_rows
 
 Floats = NDArray[np.float64]
 

@@ -13,6 +13,7 @@ from ionpeak_host.errors import IonpeakError
 from ionpeak_host.formats import limits, numbers, text, workbook
 from ionpeak_host.formats.output import Destination, atomic_bytes, atomic_text
 from ionpeak_host.formats.source import ZIP, Location, Source
+from ionpeak_host.model.warnings import some_of
 
 Required = Sequence[str | tuple[str, ...]]
 _Lines = Iterable[tuple[int, list[str]]]
@@ -137,11 +138,6 @@ class Table:
                 return None
         usual = "," if self._delimiter == ";" else "."
         return False if mark == usual else None
-
-
-def some_of(names: Sequence[str]) -> str:
-    """A list of names that is short enough for a warning."""
-    return ", ".join(names[:3]) + (f" and {len(names) - 3} more" if len(names) > 3 else "")
 
 
 def _trimmed(cells: Sequence[str]) -> list[str]:

@@ -1,7 +1,8 @@
 """Rows of sums and means, which spreadsheets put among the rows of a table."""
 
 from ionpeak_host.formats import text
-from ionpeak_host.formats.tables import Row, Table, some_of
+from ionpeak_host.formats.tables import Row, Table
+from ionpeak_host.model.warnings import some_of
 
 _WORDS = set(
     "total totals subtotal grandtotal sum sums mean average avg median count stdev stddev sd "

@@ -14,9 +14,9 @@ import numpy as np
 
 from ionpeak_host.formats import dates, limits, numbers, text
 from ionpeak_host.formats.grid import Dialect, Lines, read_grid
-from ionpeak_host.formats.measurement import Measurement
 from ionpeak_host.formats.output import Destination, atomic_bytes
 from ionpeak_host.formats.raw import Raw, check_retention, drift_axis, irm_scale, tidy
+from ionpeak_host.model.measurement import Measurement
 
 _DATA_TYPE = re.compile(r"^\W{0,20}data.type\W{1,20}IMS raw data", re.IGNORECASE | re.MULTILINE)
 _RETENTION_ROW = re.compile(

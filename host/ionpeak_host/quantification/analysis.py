@@ -8,11 +8,11 @@ import numpy as np
 from ionpeak import Peak, Settings
 from ionpeak_host.errors import IonpeakError
 from ionpeak_host.extraction.presets import preset
-from ionpeak_host.formats.measurement import Measurement
-from ionpeak_host.formats.peak_table import rip_relative
-from ionpeak_host.peaks.compound import Compound, Scales
-from ionpeak_host.peaks.naming import placeable
-from ionpeak_host.retention import Ladder
+from ionpeak_host.model.compound import Compound, Scales
+from ionpeak_host.model.ladder import Ladder
+from ionpeak_host.model.measurement import Measurement
+from ionpeak_host.model.naming import placeable
+from ionpeak_host.model.peaks import rip_relative
 
 from .component import from_peaks, separations
 from .ground import Ground

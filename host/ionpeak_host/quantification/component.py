@@ -19,7 +19,7 @@ from numpy.typing import NDArray
 from ionpeak import InverseGaussian, Peak
 from ionpeak.curve import Curve
 from ionpeak.shape import FWHM_PER_SIGMA
-from ionpeak_host.peaks.model import log_slopes, unit_curve, width_and_skew
+from ionpeak_host.model.shapes import log_slopes, unit_curve, width_and_skew
 
 Array: TypeAlias = NDArray[np.float64]
 

@@ -6,9 +6,9 @@ import numpy as np
 
 from ionpeak import Peak, Settings
 from ionpeak_host.extraction.tracing import trace
-from ionpeak_host.formats.measurement import Measurement
-from ionpeak_host.peaks.model import density
-from ionpeak_host.peaks.rip import with_rip
+from ionpeak_host.model.measurement import Measurement
+from ionpeak_host.model.shapes import density
+from ionpeak_host.retention.rip import with_rip
 
 from .component import Array
 from .regions import ExpectedWidths

@@ -7,7 +7,7 @@ from enum import StrEnum
 import numpy as np
 
 from ionpeak import Peak
-from ionpeak_host.peaks.compound import Region
+from ionpeak_host.model.compound import Region
 
 from .component import Array
 

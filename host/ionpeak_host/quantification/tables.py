@@ -10,7 +10,7 @@ from ionpeak_host.formats import columns
 from ionpeak_host.formats.source import Location, measurement_name
 from ionpeak_host.formats.tables import Row, Table, read_table, write_csv
 from ionpeak_host.formats.totals import drop_totals
-from ionpeak_host.retention.ladder import INDEX_COLUMNS, Ladder
+from ionpeak_host.model.ladder import INDEX_COLUMNS, Ladder
 
 from .calibration import Dose, concentration
 from .curve import CalibrationCurve

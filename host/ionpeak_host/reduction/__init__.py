@@ -1,44 +1,20 @@
 """Each spectrum of a measurement reduced to peak models, for spectrometers without a column."""
 
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterator
+from dataclasses import replace
 from itertools import islice
-from typing import Any
 
-from ionpeak import Instrument, Settings, SpectrumError, Status, finder
+from ionpeak import Settings, SpectrumError, Status, finder
 from ionpeak.blank import Blank
-from ionpeak.drift_peak import DriftPeak
 from ionpeak.reducer import Reducer
 from ionpeak_host.errors import IonpeakError
 from ionpeak_host.extraction.presets import preset
-from ionpeak_host.formats.measurement import Measurement
+from ionpeak_host.model.measurement import Measurement, changed
+from ionpeak_host.model.series import Reduced
+
+__all__ = ["Reduced", "reduce"]
 
 MOST_MODELS = 255  # the default of `max_chains` is what a board has room for
-
-
-@dataclass
-class Reduced:
-    """The peaks of the mean of `averaged` spectra, from number `spectrum` on (the first is 0).
-
-    `retention_s` is their mean time. `rip_irm` and `rip_height` are 0 without a RIP, and `doubts`
-    are those of `Reducer.status`.
-
-    Example: `[(each.retention_s, len(each.peaks)) for each in reduce(read("air.npz"))]`
-    """
-
-    spectrum: int
-    retention_s: float
-    peaks: Sequence[DriftPeak]
-    rip_irm: float = 0.0
-    rip_height: float = 0.0
-    doubts: int = 0
-    averaged: int = 1
-
-
-def changed(measurement: Measurement, **constants: float) -> Measurement:
-    """The measurement with other constants of its instrument."""
-    values: dict[str, Any] = measurement.instrument.as_dict() | constants
-    return replace(measurement, instrument=Instrument(**values))
 
 
 def own_rip_ms(measurement: Measurement) -> float:

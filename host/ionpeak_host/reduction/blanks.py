@@ -8,11 +8,11 @@ from ionpeak import Settings, finder
 from ionpeak.blank import MAGIC, Blank
 from ionpeak_host import formats
 from ionpeak_host.errors import IonpeakError
-from ionpeak_host.formats.measurement import Measurement
 from ionpeak_host.formats.output import Destination, atomic_bytes
 from ionpeak_host.formats.rip import tops_of
 from ionpeak_host.formats.source import Location, Source
-from ionpeak_host.reduction import changed, make_reducer, own_rip_ms, with_rip_at
+from ionpeak_host.model.measurement import Measurement, changed
+from ionpeak_host.reduction import make_reducer, own_rip_ms, with_rip_at
 
 _MOST_SPECTRA = 1000  # more would take long, and lower the noise of no result
 _MOST_BYTES = 1 << 20

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from ionpeak import Status
 from ionpeak.reducer import Reducer
 from ionpeak_host.extraction import doubts as extraction
-from ionpeak_host.reduction import Reduced
+from ionpeak_host.model.series import Reduced
 
 WARNINGS = {
     Reducer.FLAT: "the signal is one value throughout, and is left out; check the amplifier and "

@@ -15,11 +15,11 @@ from ionpeak_host.extraction.presets import preset
 from ionpeak_host.extraction.tracing import trace
 from ionpeak_host.formats import batch, progress
 from ionpeak_host.formats.source import Location, Source
-from ionpeak_host.formats.tables import some_of
+from ionpeak_host.model.study import Cluster, Study
+from ionpeak_host.model.warnings import some_of
 from ionpeak_host.reports import drift_axes, geometry
 from ionpeak_host.reports.geometry import Floats
 from ionpeak_host.studies.raw import read_raw
-from ionpeak_host.studies.study import Cluster, Study
 
 Map = NDArray[np.float32]
 

@@ -11,7 +11,8 @@ from ionpeak_host.device.capture import counted
 from ionpeak_host.errors import IonpeakError
 from ionpeak_host.formats import is_measurement
 from ionpeak_host.formats.source import Source
-from ionpeak_host.formats.tables import read_table, some_of
+from ionpeak_host.formats.tables import read_table
+from ionpeak_host.model.warnings import some_of
 from ionpeak_host.quantification.calibration import DOUBTFUL
 from ionpeak_host.quantification.curve import CalibrationCurve
 from ionpeak_host.reports import curves as drawn

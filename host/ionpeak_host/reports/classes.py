@@ -3,8 +3,8 @@
 from typing import NamedTuple
 
 from ionpeak_host.errors import IonpeakError
-from ionpeak_host.studies.study import CellState, Study
-from ionpeak_host.studies.times import time_axis
+from ionpeak_host.formats.times import time_axis
+from ionpeak_host.model.study import CellState, Study
 
 MAX_CLASSES = 8  # a label with more values is a quantity if they are numbers
 # Each state's sign, where there is no room for its name.

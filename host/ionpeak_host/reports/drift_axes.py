@@ -6,10 +6,10 @@ import numpy as np
 
 from ionpeak_host.errors import IonpeakError
 from ionpeak_host.extraction.tracing import Trace
-from ionpeak_host.formats.measurement import Measurement
+from ionpeak_host.model.measurement import Measurement
+from ionpeak_host.model.study import Study
 from ionpeak_host.reports.geometry import IRM_TITLE
 from ionpeak_host.studies.irm_scale import family_of, usual_ratio
-from ionpeak_host.studies.study import Study
 
 AXES = ("ms", "rip", "irm")
 

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ionpeak import InverseGaussian, Peak
-from ionpeak_host.peaks.model import density
+from ionpeak_host.model.shapes import density
 
 Floats = NDArray[np.float64]
 

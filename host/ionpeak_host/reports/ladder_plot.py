@@ -6,11 +6,11 @@ from matplotlib.colors import AsinhNorm
 from matplotlib.figure import Figure
 
 from ionpeak import Peak
-from ionpeak_host.formats.measurement import Measurement
-from ionpeak_host.formats.peak_table import PeakList
+from ionpeak_host.model.ladder import Ladder
+from ionpeak_host.model.measurement import Measurement
+from ionpeak_host.model.peaks import PeakList
 from ionpeak_host.reports import drift_axes, geometry
 from ionpeak_host.reports.marks import BLUE, VERMILION
-from ionpeak_host.retention import Ladder
 from ionpeak_host.retention.search import Found
 
 _MAX_CELLS = 1_000_000

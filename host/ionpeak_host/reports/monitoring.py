@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from ionpeak.drift_peak import DriftPeak
-from ionpeak_host.formats.peak_table import flag_names
-from ionpeak_host.peaks.compound import Compound
-from ionpeak_host.reduction.naming import Namer
-from ionpeak_host.reduction.table import Series
+from ionpeak_host.model.compound import Compound
+from ionpeak_host.model.peaks import flag_names
+from ionpeak_host.model.series import Series
+from ionpeak_host.model.series_naming import Namer
 from ionpeak_host.reports.page import number, numbers, render
 
 _SAME_IRM = 0.003  # unnamed peaks this close are one line

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ionpeak_host.errors import IonpeakError
+from ionpeak_host.model.study import CellState, Study
 from ionpeak_host.reports.geometry import Floats
-from ionpeak_host.studies.study import CellState, Study
 
 SCALINGS = {"log": "logarithms", "auto": "unit variance"}
 _COMPONENTS = 3

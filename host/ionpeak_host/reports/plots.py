@@ -13,13 +13,13 @@ from matplotlib.transforms import ScaledTranslation
 from ionpeak import Settings
 from ionpeak_host.errors import IonpeakError
 from ionpeak_host.extraction.tracing import anatomy, trace
-from ionpeak_host.formats.measurement import Measurement
-from ionpeak_host.peaks.model import density, surface
+from ionpeak_host.model.ladder import Ladder
+from ionpeak_host.model.measurement import Measurement
+from ionpeak_host.model.shapes import density, surface
 from ionpeak_host.reports import drift_axes, fonts, geometry, marks
 from ionpeak_host.reports.drift_axes import DriftAxis
 from ionpeak_host.reports.geometry import RETENTION_TITLE, SIGNAL_TITLE, Floats
 from ionpeak_host.reports.marks import BLUE, GREEN, ORANGE, VERMILION
-from ionpeak_host.retention import Ladder
 
 __all__ = ["heat_map", "spectrum"]
 

@@ -8,9 +8,9 @@ from ionpeak import Instrument, Peak, Settings
 from ionpeak.settings import RANGES
 from ionpeak_host.device.capture import Run, counted
 from ionpeak_host.extraction.tracing import trace
-from ionpeak_host.formats.measurement import Measurement
-from ionpeak_host.formats.peak_table import flag_names, usual_rip
-from ionpeak_host.peaks.dimers import monomers
+from ionpeak_host.model.dimers import monomers
+from ionpeak_host.model.measurement import Measurement
+from ionpeak_host.model.peaks import flag_names, usual_rip
 from ionpeak_host.reports import drift_axes, geometry
 from ionpeak_host.reports.scene import VOLUME_UNIT, Cell, Column, Course, Entry, Scene
 from ionpeak_host.studies.irm_scale import family_of

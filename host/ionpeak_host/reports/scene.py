@@ -10,10 +10,10 @@ from numpy.typing import NDArray
 
 from ionpeak import Peak
 from ionpeak_host.extraction.doubts import Rejection
-from ionpeak_host.peaks.model import density
+from ionpeak_host.model.ladder import Ladder
+from ionpeak_host.model.shapes import density
 from ionpeak_host.reports import drift_axes, geometry, page
 from ionpeak_host.reports.geometry import Floats
-from ionpeak_host.retention import Ladder
 
 VOLUME_UNIT = "a.u.·s·Vs/cm²"
 MAX_CELLS = 1_000_000  # keeps the page under 8 MB, of which plotly.js is nearly 5

@@ -5,12 +5,12 @@ from dataclasses import replace
 
 from ionpeak import Settings
 from ionpeak_host.device.capture import counted
-from ionpeak_host.formats.measurement import Measurement
-from ionpeak_host.peaks.compounds import Compound
+from ionpeak_host.model.compound import Compound
+from ionpeak_host.model.ladder import Ladder
+from ionpeak_host.model.measurement import Measurement
 from ionpeak_host.quantification import Quantification, Result, quantify
 from ionpeak_host.reports.run import measurement_scene
 from ionpeak_host.reports.scene import VOLUME_UNIT, Cell, Column, Entry, FittedWindow, Scene
-from ionpeak_host.retention import Ladder
 
 _COLUMNS: list[Column] = [
     ("Compound", "", None),

@@ -9,14 +9,14 @@ import numpy as np
 from scipy.stats import rankdata
 
 from ionpeak_host.device.capture import counted
+from ionpeak_host.formats.times import time_axis
+from ionpeak_host.model.study import CellState, Study
 from ionpeak_host.reports import classes, drift_axes, geometry, page
 from ionpeak_host.reports.aligned import PATCH_WIDTHS, AlignedMaps, Map
 from ionpeak_host.reports.classes import MAX_CLASSES
 from ionpeak_host.reports.geometry import Floats
 from ionpeak_host.reports.pca import SCALINGS, principal_components
 from ionpeak_host.reports.scene import INDEX_COLUMN, VOLUME_UNIT, Cell, Column, index_cell
-from ionpeak_host.studies.study import CellState, Study
-from ionpeak_host.studies.times import time_axis
 
 MAX_DOTS = 8000  # on the cluster map; a browser draws more only slowly
 MAX_BYTES = 24_000_000  # of a page; mail rarely takes more than 25 MB

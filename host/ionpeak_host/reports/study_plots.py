@@ -11,13 +11,13 @@ from matplotlib.figure import Figure
 from matplotlib.transforms import Bbox
 
 from ionpeak_host.errors import IonpeakError
-from ionpeak_host.formats.tables import some_of
+from ionpeak_host.model.study import CellState, Cluster, Study
+from ionpeak_host.model.warnings import some_of
 from ionpeak_host.reports import classes, drift_axes, fonts, geometry, marks, plots
 from ionpeak_host.reports.aligned import PATCH_WIDTHS, AlignedMaps
 from ionpeak_host.reports.drift_axes import DriftAxis
 from ionpeak_host.reports.geometry import PATCH_FLOOR, PATCH_KNEE, PATCH_SIGMAS, Floats
 from ionpeak_host.reports.pca import SCALINGS, principal_components
-from ionpeak_host.studies.study import CellState, Cluster, Study
 
 __all__ = ["class_maps", "gallery", "pca"]
 

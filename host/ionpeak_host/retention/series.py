@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 from ionpeak_host.errors import IonpeakError
 from ionpeak_host.formats import columns
+from ionpeak_host.formats.compounds import NAME
 from ionpeak_host.formats.source import Location
 from ionpeak_host.formats.tables import read_table
 from ionpeak_host.formats.totals import drop_totals
-from ionpeak_host.peaks.compounds import NAME
 
 
 class Member(NamedTuple):

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from statistics import median
 
 from ionpeak import Peak, Settings
-from ionpeak_host.peaks.matching import Matching, match
+from ionpeak_host.model.matching import Matching, match
 
 ROUNDING = 1e-4  # relative, between runtimes with doubles; an ill-posed fit amplifies last digits
 SHARED = 0.9  # with other arithmetic, a peak near a threshold may fall on its other side

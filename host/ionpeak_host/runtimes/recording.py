@@ -11,7 +11,7 @@ from ionpeak_host.errors import IonpeakError
 from ionpeak_host.extraction import make_extractor
 from ionpeak_host.extraction.first_look import first_look
 from ionpeak_host.formats.counts import as_int16, rescaled
-from ionpeak_host.formats.measurement import Measurement
+from ionpeak_host.model.measurement import Measurement
 from ionpeak_host.runtimes.scripts import HEAP_BYTES, KERNELS, run_script
 
 

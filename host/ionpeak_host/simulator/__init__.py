@@ -10,8 +10,8 @@ import numpy as np
 from ionpeak import Instrument, Peak
 from ionpeak.checks import number, whole_number
 from ionpeak_host.errors import IonpeakError
-from ionpeak_host.formats.measurement import Measurement
-from ionpeak_host.formats.peak_table import PeakList
+from ionpeak_host.model.measurement import Measurement
+from ionpeak_host.model.peaks import PeakList
 from ionpeak_host.simulator import sample, spectrometer
 from ionpeak_host.simulator.sample import SHAPES, Analyte
 from ionpeak_host.simulator.unsteady import Backgrounds, Unsteadiness, stretched

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from ionpeak import Instrument, InverseGaussian, Peak
 from ionpeak.checks import number
 from ionpeak_host.errors import IonpeakError
-from ionpeak_host.peaks.model import density
+from ionpeak_host.model.shapes import density
 
 Floats = NDArray[np.float64]
 

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ionpeak import Instrument, InverseGaussian
-from ionpeak_host.peaks.model import density
+from ionpeak_host.model.shapes import density
 
 Floats = NDArray[np.float64]
 

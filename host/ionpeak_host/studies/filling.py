@@ -7,8 +7,9 @@ import numpy as np
 
 from ionpeak import Peak, Settings
 from ionpeak_host.extraction.presets import preset
-from ionpeak_host.formats.measurement import Measurement
-from ionpeak_host.peaks.compound import SPREADS_PER_TOLERANCE
+from ionpeak_host.model.compound import SPREADS_PER_TOLERANCE
+from ionpeak_host.model.measurement import Measurement
+from ionpeak_host.model.study import CellState
 from ionpeak_host.quantification.ground import Ground
 from ionpeak_host.quantification.measuring import Measuring
 from ionpeak_host.quantification.regions import Targets
@@ -17,7 +18,6 @@ from ionpeak_host.quantification.results import DEPLETED, OUTSIDE, Result, Resul
 from .marks import mark_blanks
 from .matching import MatchedStudy
 from .plane import Floats
-from .study import CellState
 
 _SHOWS = 3  # standard errors from which a peak shows; the unrest of the background counts in them
 _LISTED_SPREAD = 0.25  # of the others': a peak of the measurement's own list is where it is

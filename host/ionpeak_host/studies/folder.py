@@ -15,13 +15,12 @@ import numpy as np
 from ionpeak_host.errors import IonpeakError
 from ionpeak_host.formats import numbers, workbook
 from ionpeak_host.formats.output import atomic_bytes, atomic_text, check_output
-from ionpeak_host.formats.peak_table import ADDED_COLUMNS, DIMER_COLUMN
 from ionpeak_host.formats.source import Location, Source
 from ionpeak_host.formats.tables import Row, Table, read_table, write_csv
-from ionpeak_host.retention.ladder import EXTRAPOLATED, INDEX_COLUMNS
-
-from .shifts import Shift
-from .study import CellState, Cluster, Study, StudyPeaks
+from ionpeak_host.formats.times import series_times
+from ionpeak_host.model.ladder import EXTRAPOLATED, INDEX_COLUMNS
+from ionpeak_host.model.peaks import ADDED_COLUMNS, DIMER_COLUMN
+from ionpeak_host.model.study import CellState, Cluster, Shift, Study, StudyPeaks
 
 if TYPE_CHECKING:
     from .matching import MatchedStudy
@@ -349,6 +348,7 @@ def read_study(path: str | Path) -> Study:
         raw_files=[file and os.path.normpath(os.path.join(_home(folder), file)) for file in files],
         irm_per_ms=[row.optional("irm_per_ms") for row in runs],
         constants=constants,
+        times=series_times(labels, recorded),
     )
 
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ionpeak_host.formats.infer import _GC_IMS_BELOW_MS, _RIP_IRM
-from ionpeak_host.formats.tables import some_of
+from ionpeak_host.model.warnings import some_of
 
 from .listings import Listing
 from .plane import Floats

@@ -7,10 +7,10 @@ from pathlib import Path, PureWindowsPath
 from ionpeak_host.formats import dates, numbers
 from ionpeak_host.formats.source import measurement_name
 from ionpeak_host.formats.tables import Row, Table, read_table
+from ionpeak_host.formats.times import date_column, kind_and_value, measurement_times, time_column
 from ionpeak_host.formats.totals import drop_totals
 
 from .listings import plain_cell
-from .times import date_column, kind_and_value, measurement_times, time_column
 
 __all__ = ["Labels", "measurement_times", "read_labels", "time_column"]
 

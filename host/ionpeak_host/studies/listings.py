@@ -13,12 +13,20 @@ from ionpeak_host.device.capture import is_capture, read_capture
 from ionpeak_host.errors import IonpeakError
 from ionpeak_host.formats import columns, peak_table, text, workbook
 from ionpeak_host.formats.columns import TableColumn
-from ionpeak_host.formats.measurement import Measurement
 from ionpeak_host.formats.source import HEAD_BYTES, Source, measurement_name
 from ionpeak_host.formats.tables import Row, Table, parse_table, read_tables
 from ionpeak_host.formats.totals import drop_totals
-from ionpeak_host.peaks.rip import with_rip
-from ionpeak_host.retention.ladder import EXTRAPOLATED, INDEX_COLUMNS, Ladder
+from ionpeak_host.model.ladder import EXTRAPOLATED, INDEX_COLUMNS, Ladder
+from ionpeak_host.model.measurement import Measurement
+from ionpeak_host.model.peaks import (
+    ALL_COLUMNS,
+    DIMER_COLUMN,
+    added_cells,
+    dimer_cells,
+    table_row,
+    usual_rip,
+)
+from ionpeak_host.retention.rip import with_rip
 
 from .plane import Floats
 
@@ -119,12 +127,10 @@ def extract_listing(measurement: Measurement, settings: Settings, origin: str) -
 
 def from_peaks(name: str, origin: str, peaks: Sequence[Peak], rip_irm: float = 0.0) -> Listing:
     """With the digits of the peak table, so that going through one changes nothing."""
-    header = (*peak_table.ALL_COLUMNS, peak_table.DIMER_COLUMN)
+    header = (*ALL_COLUMNS, DIMER_COLUMN)
     rows = [
-        peak_table.table_row(name, number, peak) + peak_table.added_cells(peak, rip_irm) + [monomer]
-        for number, (peak, monomer) in enumerate(
-            zip(peaks, peak_table.dimer_cells(peaks), strict=True), 1
-        )
+        table_row(name, number, peak) + added_cells(peak, rip_irm) + [monomer]
+        for number, (peak, monomer) in enumerate(zip(peaks, dimer_cells(peaks), strict=True), 1)
     ]
     cells = [list(map(dict(zip(header, row, strict=True)).get, _QUANTITIES)) for row in rows]
     values = np.array(cells, dtype=np.float64).reshape(-1, len(_QUANTITIES))
@@ -159,7 +165,7 @@ def _from_capture(source: Source) -> list[Listing]:
     capture = read_capture(source.path)
     listings = []
     for run in capture.runs:
-        listing = from_peaks(run.name, str(source), run.peaks, peak_table.usual_rip(run.statuses))
+        listing = from_peaks(run.name, str(source), run.peaks, usual_rip(run.statuses))
         listing.recorded = run.recorded
         if run.header:
             known = Settings().as_dict()

@@ -8,11 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ionpeak import Peak
-from ionpeak_host.peaks import dimers
+from ionpeak_host.model import dimers
+from ionpeak_host.model.study import CellState, Study, StudyPeaks
 
 from .listings import Listing
 from .plane import Floats
-from .study import CellState, Study, StudyPeaks
 
 BLANK_FACTOR = 3  # samples stand clear of the blanks from this multiple on
 _BLANK_WORDS = ("blank", "leerwert", "blindwert")

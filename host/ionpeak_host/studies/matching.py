@@ -7,10 +7,13 @@ import numpy as np
 
 from ionpeak import Settings
 from ionpeak_host.errors import IonpeakError
-from ionpeak_host.formats.tables import some_of as some_of
-from ionpeak_host.peaks.compound import Compound, Scales
-from ionpeak_host.peaks.naming import identify
-from ionpeak_host.retention.ladder import EXTRAPOLATED, Ladder
+from ionpeak_host.formats.times import measurement_times, series_times
+from ionpeak_host.model.compound import Compound, Scales
+from ionpeak_host.model.ladder import EXTRAPOLATED, Ladder
+from ionpeak_host.model.naming import identify
+from ionpeak_host.model.study import Cluster, Shift, Study, StudyPeaks
+from ionpeak_host.model.warnings import some_of
+from ionpeak_host.studies.shifts import estimate_shifts
 
 from .clustering import Clustering, cluster
 from .irm_scale import usual_ratio
@@ -18,9 +21,6 @@ from .labels import Labels
 from .listings import Listing
 from .marks import labelled_blanks, mark_blanks, mark_dimers, states_of
 from .plane import Floats, Indices, Plane
-from .shifts import Shift, estimate_shifts
-from .study import Cluster, Study, StudyPeaks
-from .times import measurement_times
 
 _WIDTHS = ("retention_fwhm_s", "irm_fwhm")
 _LARGE_RIP_SHIFT = 0.04  # the RIPs of the two ion modes are about 7% apart
@@ -138,6 +138,7 @@ def match(
         states=states_of(peaks, flags, features.shape),
         blanks=[name in blanks or by_label for name, by_label in zip(names, labelled, strict=True)],
         shifts=shifts,
+        times=series_times(labels.by_column(names), recorded),
         raw_files=[str(x.raw or "") for x in listings],
         irm_per_ms=[usual_ratio(x["irm"], x["drift_ms"]) or x.irm_per_ms for x in listings],
     )

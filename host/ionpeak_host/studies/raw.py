@@ -2,10 +2,8 @@
 
 from ionpeak_host import formats
 from ionpeak_host.errors import IonpeakError
-from ionpeak_host.formats.measurement import Measurement
-from ionpeak_host.peaks.rip import on_irm_scale
-
-from .study import Study
+from ionpeak_host.model.measurement import Measurement, on_irm_scale
+from ionpeak_host.model.study import Study
 
 
 def read_raw(study: Study, row: int) -> Measurement:

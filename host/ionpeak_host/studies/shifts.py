@@ -1,9 +1,11 @@
 """The shift of each measurement against the others, from its RIP and the peaks they share."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
+
+from ionpeak_host.model.study import Shift
 
 from .clustering import cluster
 from .plane import Floats, Indices, Plane
@@ -18,36 +20,6 @@ _KNOTS = 9  # of a bend, evenly spaced in the units of the plane
 _BEND = 2.0  # units of the plane: how far a run is expected to depart from a straight line
 _BEND_LENGTH = 0.3  # of the run: over this it bends one way
 _BEND_GAIN = 2.0  # peaks that a bend must lay on landmarks beyond those of the straight line
-
-
-@dataclass(frozen=True)
-class Shift:
-    """Takes a measurement's positions to those of the study.
-
-    `bends` are pairs of a time after factor and offset, and the seconds that are added there.
-    Between them the correction is interpolated, and beyond them it stays.
-    """
-
-    retention_factor: float = 1.0
-    retention_offset_s: float = 0.0
-    irm_factor: float = 1.0
-    bends: tuple[tuple[float, float], ...] = ()
-
-    def apply(self, positions: Floats) -> Floats:
-        """Positions are rows of retention time (s) and IRM (Vs/cm²)."""
-        moved = positions * [self.retention_factor, self.irm_factor] + [self.retention_offset_s, 0]
-        if self.bends:
-            knots_s, added_s = np.transpose(self.bends)
-            moved[..., 0] += np.interp(moved[..., 0], knots_s, added_s)
-        return moved
-
-    def undo(self, positions: Floats) -> Floats:
-        """From the study's positions to the measurement's."""
-        if self.bends:
-            knots_s, added_s = np.transpose(self.bends)
-            positions = np.array(positions, dtype=np.float64)
-            positions[..., 0] -= np.interp(positions[..., 0], knots_s + added_s, added_s)
-        return (positions - [self.retention_offset_s, 0]) / [self.retention_factor, self.irm_factor]
 
 
 def estimate_shifts(

@@ -10,7 +10,7 @@ from ionpeak import Extractor, Peak, Settings, Status
 from ionpeak_host import extract
 from ionpeak_host.extraction.presets import preset
 from ionpeak_host.formats.counts import as_int16
-from ionpeak_host.peaks.matching import match
+from ionpeak_host.model.matching import match
 from ionpeak_host.simulator import Analyte, simulate
 
 pytestmark = pytest.mark.parametrize("kernels", ["array", "fixed"])

@@ -10,8 +10,8 @@ import pytest
 
 from ionpeak import Peak, Settings
 from ionpeak_host import extract
-from ionpeak_host.formats.measurement import Measurement
-from ionpeak_host.peaks.matching import match
+from ionpeak_host.model.matching import match
+from ionpeak_host.model.measurement import Measurement
 from ionpeak_host.simulator import Analyte, simulate
 
 

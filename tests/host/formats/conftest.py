@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from ionpeak import Instrument
-from ionpeak_host.formats.measurement import Measurement
+from ionpeak_host.model.measurement import Measurement
 
 
 @pytest.fixture(scope="session")

@@ -8,7 +8,8 @@ import pytest
 
 from ionpeak import InverseGaussian, Peak
 from ionpeak_host.errors import IonpeakError
-from ionpeak_host.formats.peak_table import COLUMNS, PeakList, read_peaks, write_peaks
+from ionpeak_host.formats.peak_table import read_peaks, write_peaks
+from ionpeak_host.model.peaks import COLUMNS, PeakList
 
 SAMPLES = Path(__file__).parent / "samples"
 shape = InverseGaussian.from_descriptors

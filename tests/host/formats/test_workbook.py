@@ -6,9 +6,10 @@ import pytest
 
 from ionpeak import InverseGaussian, Peak
 from ionpeak_host.errors import IonpeakError
-from ionpeak_host.formats.peak_table import PeakList, read_peaks, save_peaks
+from ionpeak_host.formats.peak_table import read_peaks, save_peaks
 from ionpeak_host.formats.tables import parse_table, read_table
 from ionpeak_host.formats.totals import drop_totals
+from ionpeak_host.model.peaks import PeakList
 
 shape = InverseGaussian.from_descriptors
 PEAK = Peak(4.5, shape(12.3, 1.4, 12), shape(0.6005, 0.004, 0.6), 1.5, 0.025, 8 | 16)

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ionpeak_host.peaks.model import density
+from ionpeak_host.model.shapes import density
 from ionpeak_host.quantification import component
 from ionpeak_host.quantification.maxima import find_maxima
 

@@ -8,7 +8,8 @@ import pytest
 from evaluations.evaluate_dimers import BOTH, errors_of, kinetic
 from ionpeak import Peak
 from ionpeak_host import IonpeakError, extract, read
-from ionpeak_host.peaks.compounds import Compound, name_peaks, read_compounds
+from ionpeak_host.formats.compounds import name_peaks, read_compounds
+from ionpeak_host.model.compound import Compound
 from ionpeak_host.quantification import Status, quantify
 from ionpeak_host.quantification.tables import results_table
 from ionpeak_host.simulator import Analyte, simulate

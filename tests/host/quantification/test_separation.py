@@ -9,8 +9,9 @@ from ionpeak import Peak
 from ionpeak_host.errors import IonpeakError
 from ionpeak_host.extraction.tracing import trace
 from ionpeak_host.formats import read
-from ionpeak_host.peaks.compounds import Compound, read_compounds
-from ionpeak_host.peaks.model import surface
+from ionpeak_host.formats.compounds import read_compounds
+from ionpeak_host.model.compound import Compound
+from ionpeak_host.model.shapes import surface
 from ionpeak_host.quantification import Status, quantify
 from ionpeak_host.quantification.maxima import find_maxima
 from ionpeak_host.simulator import Analyte, simulate

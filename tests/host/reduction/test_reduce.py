@@ -10,13 +10,13 @@ import pytest
 from ionpeak import Instrument
 from ionpeak_host import IonpeakError, read
 from ionpeak_host.cli import main
-from ionpeak_host.formats.measurement import Measurement
+from ionpeak_host.formats.model_table import COLUMNS, is_model_table, read_models, save_models
 from ionpeak_host.formats.vocan import write_vocan
-from ionpeak_host.peaks.compound import Compound
+from ionpeak_host.model.compound import Compound
+from ionpeak_host.model.measurement import Measurement
+from ionpeak_host.model.series_naming import Namer
 from ionpeak_host.reduction import reduce
 from ionpeak_host.reduction.blanks import blank_of
-from ionpeak_host.reduction.naming import Namer
-from ionpeak_host.reduction.table import COLUMNS, is_model_table, read_models, save_models
 
 INSTRUMENT = Instrument(1500, 0.02, 0.029, 0.3, rip_irm=0.485)
 DRIFT_MS = 0.02 * np.arange(1500)

@@ -68,7 +68,7 @@ def test_a_study_offers_only_the_axes_that_it_has(show, tmp_path):
 
 
 def test_what_the_extractor_doubts_is_printed_and_shown(three_peaks, run_file, monkeypatch, capsys):
-    from ionpeak_host.formats.peak_table import PeakList
+    from ionpeak_host.model.peaks import PeakList
 
     original = PeakList.__init__
 

@@ -5,9 +5,9 @@ import re
 
 from ionpeak import Instrument
 from ionpeak.drift_peak import DriftPeak
-from ionpeak_host.peaks.compound import Compound
-from ionpeak_host.reduction import Reduced
-from ionpeak_host.reduction.table import Series, save_models
+from ionpeak_host.formats.model_table import save_models
+from ionpeak_host.model.compound import Compound
+from ionpeak_host.model.series import Reduced, Series
 from ionpeak_host.reports.monitoring import monitoring_page
 
 INSTRUMENT = Instrument(2500, 0.02, 0.029, 0.3)

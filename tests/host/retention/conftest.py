@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from ionpeak import Instrument, InverseGaussian, Peak
-from ionpeak_host.formats.peak_table import PeakList
+from ionpeak_host.model.peaks import PeakList
 
 RIP_IRM = 0.485
 TIMES = np.array([65.9, 83.2, 123.9, 212.4, 335.5, 531.5])
@@ -45,7 +45,7 @@ class Standard:
     @staticmethod
     def saved(path, places, end_s=640, pressure=1.0):
         """As a matrix. `pressure` stretches all drift times."""
-        from ionpeak_host.peaks.model import density, surface
+        from ionpeak_host.model.shapes import density, surface
 
         retention_s = np.arange(0, end_s, 1.0)
         drift_ms = 6.5 + 0.014 * np.arange(720)

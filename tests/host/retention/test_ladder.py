@@ -7,7 +7,8 @@ import pytest
 from ionpeak_host.cli import main
 from ionpeak_host.errors import IonpeakError
 from ionpeak_host.formats.peak_table import save_peaks
-from ionpeak_host.retention import Ladder, Mobility, Rung, read_ladder, write_ladder
+from ionpeak_host.model.ladder import Ladder, Mobility, Rung
+from ionpeak_host.retention import read_ladder, write_ladder
 
 SAMPLE = Path(__file__).with_name("ladder-v1.json")
 FROZEN = Ladder(

@@ -6,7 +6,7 @@ from ionpeak_host.cli import main
 from ionpeak_host.errors import IonpeakError
 from ionpeak_host.formats import read
 from ionpeak_host.formats.peak_table import read_peaks
-from ionpeak_host.peaks.model import surface
+from ionpeak_host.model.shapes import surface
 from ionpeak_host.simulator import Analyte, simulate
 
 

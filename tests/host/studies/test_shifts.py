@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 
 from ionpeak import Settings
+from ionpeak_host.model.study import Shift
 from ionpeak_host.studies.plane import Plane
-from ionpeak_host.studies.shifts import Shift, estimate_shifts
+from ionpeak_host.studies.shifts import estimate_shifts
 
 PLANE = Plane(Settings())
 PLACES = np.random.default_rng(0).uniform((4, 0.5), (200, 0.9), (30, 2))

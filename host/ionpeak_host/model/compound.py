@@ -7,7 +7,7 @@ from ionpeak import Settings
 from ionpeak_host.errors import IonpeakError
 
 if TYPE_CHECKING:
-    from ionpeak_host.retention import Ladder
+    from ionpeak_host.model.ladder import Ladder
 
 SPREADS_PER_TOLERANCE = 2
 RIP_RELATIVE_TOLERANCE = 0.015  # about one peak's width in GC-IMS

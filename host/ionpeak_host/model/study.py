@@ -3,14 +3,12 @@
 from dataclasses import dataclass, field
 from datetime import datetime
 from enum import StrEnum
-from typing import cast
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .plane import Floats, Indices
-from .shifts import Shift
-from .times import measurement_times
+Floats = NDArray[np.float64]
+Indices = NDArray[np.intp]
 
 
 class CellState(StrEnum):
@@ -60,6 +58,36 @@ class Cluster:
 
 
 @dataclass(frozen=True)
+class Shift:
+    """Takes a measurement's positions to those of the study.
+
+    `bends` are pairs of a time after factor and offset, and the seconds that are added there.
+    Between them the correction is interpolated, and beyond them it stays.
+    """
+
+    retention_factor: float = 1.0
+    retention_offset_s: float = 0.0
+    irm_factor: float = 1.0
+    bends: tuple[tuple[float, float], ...] = ()
+
+    def apply(self, positions: Floats) -> Floats:
+        """Positions are rows of retention time (s) and IRM (Vs/cm²)."""
+        moved = positions * [self.retention_factor, self.irm_factor] + [self.retention_offset_s, 0]
+        if self.bends:
+            knots_s, added_s = np.transpose(self.bends)
+            moved[..., 0] += np.interp(moved[..., 0], knots_s, added_s)
+        return moved
+
+    def undo(self, positions: Floats) -> Floats:
+        """From the study's positions to the measurement's."""
+        if self.bends:
+            knots_s, added_s = np.transpose(self.bends)
+            positions = np.array(positions, dtype=np.float64)
+            positions[..., 0] -= np.interp(positions[..., 0], knots_s + added_s, added_s)
+        return (positions - [self.retention_offset_s, 0]) / [self.retention_factor, self.irm_factor]
+
+
+@dataclass(frozen=True)
 class StudyPeaks:
     """An entry for each input peak, at its corrected position. `cluster` is -1 for none."""
 
@@ -97,6 +125,7 @@ class Study:
     raw_files: list[str] = field(default_factory=list)  # "" where there is none
     irm_per_ms: list[float | None] = field(default_factory=list)
     constants: dict[str, float | str] = field(default_factory=dict)
+    times: list[float] | list[datetime] | None = None  # if every measurement has one
 
     def __post_init__(self) -> None:
         """Complete what a study of an earlier release does not hold."""
@@ -109,9 +138,3 @@ class Study:
         for name, entry in usual.items():
             if not getattr(self, name):
                 object.__setattr__(self, name, [entry] * len(self.measurements))
-
-    @property
-    def times(self) -> list[float] | list[datetime] | None:
-        """The axis of a time series, if every measurement has a time."""
-        times = measurement_times(self.labels, self.recorded)
-        return None if None in times else cast("list[float] | list[datetime]", times)

@@ -2,23 +2,14 @@
 
 from dataclasses import replace
 
-from ionpeak import Instrument
+from ionpeak_host.errors import IonpeakError
 from ionpeak_host.extraction import extract
-from ionpeak_host.formats.measurement import Measurement
-from ionpeak_host.formats.peak_table import PeakList
+from ionpeak_host.model.ladder import Ladder
+from ionpeak_host.model.measurement import Measurement, on_irm_scale
+from ionpeak_host.model.peaks import PeakList
 from ionpeak_host.reduction import reduce
 
 _FEWEST_SPECTRA = 12
-
-
-def on_irm_scale(measurement: Measurement, irm_per_ms: float | None) -> Measurement:
-    """The measurement with this IRM for each ms of drift time; itself for None."""
-    if not irm_per_ms:
-        return measurement
-    constants = measurement.instrument.as_dict()
-    constants["rip_irm"] *= irm_per_ms / constants["irm_per_ms"]
-    constants["irm_per_ms"] = irm_per_ms
-    return replace(measurement, instrument=Instrument(int(constants.pop("points")), **constants))
 
 
 def _cropped_rip(measurement: Measurement) -> float:
@@ -41,3 +32,17 @@ def rip_position(measurement: Measurement) -> float:
         (mean,) = reduce(measurement, averaged=count)
         return _cropped_rip(measurement) or mean.rip_irm
     return with_rip(extract(measurement), measurement).rip_irm
+
+
+def rescaled(ladder: Ladder, measurement: Measurement) -> Measurement:
+    """The measurement on the ladder's calibrated scale of IRM; itself if there is none."""
+    if ladder.mobility is None:
+        return measurement
+    irm_per_ms = measurement.instrument.irm_per_ms
+    factor = ladder.irm_factor(irm_per_ms, rip_position(measurement)) or 1.0
+    try:
+        scaled = on_irm_scale(measurement, factor * irm_per_ms)
+    except ValueError as error:
+        raise IonpeakError(f"{measurement.name}: with the mobility standard, {error}") from None
+    origins = measurement.origins | {"irm_per_ms": f"the standard {ladder.measurement}"}
+    return replace(scaled, origins=origins)

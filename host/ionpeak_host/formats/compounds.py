@@ -8,19 +8,19 @@ from pathlib import Path
 from typing import Any
 
 from ionpeak_host.errors import IonpeakError
-from ionpeak_host.formats import columns
+from ionpeak_host.formats import columns, library
 from ionpeak_host.formats.columns import TableColumn
 from ionpeak_host.formats.source import Source
-from ionpeak_host.formats.tables import Row, Table, read_table, some_of
+from ionpeak_host.formats.tables import Row, Table, read_table
 from ionpeak_host.formats.totals import drop_totals
-from ionpeak_host.peaks import library
-from ionpeak_host.peaks.compound import (
+from ionpeak_host.model.compound import (
     RIP_RELATIVE_TOLERANCE,
     SPREADS_PER_TOLERANCE,
     Compound,
     Region,
 )
-from ionpeak_host.peaks.naming import name_peaks, name_positions
+from ionpeak_host.model.naming import name_peaks, name_positions
+from ionpeak_host.model.warnings import some_of
 
 __all__ = [
     "SPREADS_PER_TOLERANCE",

@@ -2,7 +2,7 @@
 
 import mmap
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from typing import Any
 
@@ -81,3 +81,19 @@ class Measurement:
     @property
     def irm(self) -> NDArray[np.float64]:
         return self.drift_ms * self.instrument.irm_per_ms
+
+
+def changed(measurement: Measurement, **constants: float) -> Measurement:
+    """The measurement with other constants of its instrument."""
+    values: dict[str, Any] = measurement.instrument.as_dict() | constants
+    return replace(measurement, instrument=Instrument(**values))
+
+
+def on_irm_scale(measurement: Measurement, irm_per_ms: float | None) -> Measurement:
+    """The measurement with this IRM for each ms, and its RIP at the same time; itself for None."""
+    if not irm_per_ms:
+        return measurement
+    factor = irm_per_ms / measurement.instrument.irm_per_ms
+    return changed(
+        measurement, irm_per_ms=irm_per_ms, rip_irm=measurement.instrument.rip_irm * factor
+    )

@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 from ionpeak import InverseGaussian
@@ -10,13 +9,13 @@ from ionpeak.drift_peak import DriftPeak
 from ionpeak_host.errors import IonpeakError
 from ionpeak_host.formats import text, workbook
 from ionpeak_host.formats.output import Destination
-from ionpeak_host.formats.peak_table import flag_names, rip_relative
 from ionpeak_host.formats.source import HEAD_BYTES, Location, Source
 from ionpeak_host.formats.tables import Row, read_table, save_table
-from ionpeak_host.reduction import Reduced
+from ionpeak_host.model.peaks import flag_names, rip_relative
+from ionpeak_host.model.series import Reduced, Series
 
 if TYPE_CHECKING:
-    from ionpeak_host.peaks.compound import Compound
+    from ionpeak_host.model.compound import Compound
 
 VERSION = 1
 _DESCRIPTORS = ("irm", "drift_ms", "height", "snr", "area", "irm_fwhm")
@@ -25,20 +24,6 @@ _REQUIRED = ("measurement", "spectrum", "retention_s", *_DESCRIPTORS, *_SHAPE, "
 COLUMNS = (*_REQUIRED, "averaged", "rip_irm", "rip_height", "rip_relative", "flag_names")
 NAME_COLUMNS = ("compound", "also_fits")
 _WORKBOOK_ROWS = 1_048_575  # under its header
-
-
-@dataclass
-class Series:
-    """One measurement's reduced spectra. `names` has a list for each, or is empty if unnamed.
-
-    A `whole` series lists the spectra without peaks too, so that a gap in it is unknown, not empty.
-    """
-
-    measurement: str
-    spectra: list[Reduced] = field(default_factory=list)
-    names: list[list[str]] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
-    whole: bool = False
 
 
 def header(named: bool = False) -> list[str]:
@@ -98,7 +83,7 @@ def save_models(
         raise IonpeakError(f"{path}: {count} rows are more than a workbook holds; write .csv")
 
     def named(name: str, spectra: Iterable[Reduced]) -> Iterator[list[Any]]:
-        from ionpeak_host.reduction.naming import Namer
+        from ionpeak_host.model.series_naming import Namer
 
         namer = Namer(compounds)
         for reduced in spectra:

@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike
 
 from ionpeak import Peak
 from ionpeak_host.errors import IonpeakError
-from ionpeak_host.formats.tables import some_of
-from ionpeak_host.peaks.compound import Compound, Expected, Scales
+from ionpeak_host.model.compound import Compound, Expected, Scales
+from ionpeak_host.model.warnings import some_of
 
 
 @dataclass

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping, Sequence
 from datetime import UTC, datetime, timedelta
+from typing import cast
 
 from ionpeak_host.formats import dates, numbers, text
 
@@ -93,3 +94,11 @@ def measurement_times(
 
 def _comparable(moment: datetime) -> datetime:
     return moment.astimezone(UTC).replace(tzinfo=None) if moment.tzinfo else moment
+
+
+def series_times(
+    labels: Mapping[str, Sequence[str]], recorded: Sequence[datetime | None]
+) -> list[float] | list[datetime] | None:
+    """The axis of a time series, if every measurement has a time."""
+    times = measurement_times(labels, recorded)
+    return None if None in times else cast("list[float] | list[datetime]", times)

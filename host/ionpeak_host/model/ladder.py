@@ -1,15 +1,14 @@
 """The calibration that a standard gives, and what follows from it for other runs."""
 
 from bisect import bisect
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from itertools import pairwise
 from math import exp, isfinite, log
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 from ionpeak_host.errors import IonpeakError
-from ionpeak_host.formats.measurement import Measurement
-from ionpeak_host.peaks.rip import on_irm_scale, rip_position
+from ionpeak_host.model.measurement import Measurement
 
 INTERPOLATIONS = ("log", "linear")
 INDEX_COLUMNS = ("retention_index", "retention_index_flag")
@@ -47,6 +46,9 @@ class Ladder:
     interpolation: str = "log"
     mobility: Mobility | None = None
     measurement: str = ""
+
+    # It takes an extraction to find a run's RIP, so `retention` supplies this method.
+    rescaled: ClassVar[Callable[["Ladder", Measurement], Measurement]]
 
     def __post_init__(self) -> None:
         if self.interpolation not in INTERPOLATIONS:
@@ -97,19 +99,6 @@ class Ladder:
         if self.mobility.rip_irm and rip_irm:
             return self.mobility.rip_irm / rip_irm
         return self.mobility.irm_per_ms / irm_per_ms if irm_per_ms else None
-
-    def rescaled(self, measurement: Measurement) -> Measurement:
-        """The measurement on the calibrated scale of IRM; itself if there is none."""
-        if self.mobility is None:
-            return measurement
-        irm_per_ms = measurement.instrument.irm_per_ms
-        factor = self.irm_factor(irm_per_ms, rip_position(measurement)) or 1.0
-        try:
-            scaled = on_irm_scale(measurement, factor * irm_per_ms)
-        except ValueError as error:
-            raise IonpeakError(f"{measurement.name}: with the mobility standard, {error}") from None
-        origins = measurement.origins | {"irm_per_ms": f"the standard {self.measurement}"}
-        return replace(scaled, origins=origins)
 
     def _warped(self, retention_s: float) -> float:
         return log(retention_s) if self.interpolation == "log" else retention_s

@@ -9,8 +9,7 @@ from ionpeak_host.errors import IonpeakError
 from ionpeak_host.formats import text
 from ionpeak_host.formats.output import Destination, atomic_text
 from ionpeak_host.formats.source import Location, Source
-
-from .ladder import Ladder, Mobility, Rung
+from ionpeak_host.model.ladder import Ladder, Mobility, Rung
 
 FORMAT, VERSION = "ionpeak ladder", 1
 _MAX_BYTES = 1 << 20

@@ -9,7 +9,8 @@ import re
 
 from ionpeak_host.formats import columns, limits, numbers, text
 from ionpeak_host.formats.source import HEAD_BYTES, Source
-from ionpeak_host.formats.tables import Table, some_of
+from ionpeak_host.formats.tables import Table
+from ionpeak_host.model.warnings import some_of
 
 _FIELDS = 7
 _UNITS = {"riprel": "rip_relative", "1k0": "irm", "k0": "k0", "ms": "drift_ms"}

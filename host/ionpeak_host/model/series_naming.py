@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from ionpeak_host.formats.tables import some_of
-from ionpeak_host.peaks.compound import Compound, Scales
-from ionpeak_host.peaks.naming import Naming, identify
-from ionpeak_host.reduction import Reduced
+from ionpeak_host.model.compound import Compound, Scales
+from ionpeak_host.model.naming import Naming, identify
+from ionpeak_host.model.series import Reduced
+from ionpeak_host.model.warnings import some_of
 
 
 class Namer:

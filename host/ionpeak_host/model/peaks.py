@@ -1,0 +1,145 @@
+"""A run's peaks, and the columns of their table."""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from operator import attrgetter
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ionpeak import Instrument, Peak
+from ionpeak_host.model.dimers import monomers
+
+VERSION = 1
+_DESCRIPTORS = "retention_s irm drift_ms height snr volume retention_fwhm_s irm_fwhm".split()
+_SHAPES = {
+    f"{axis}_{name}": f"{axis}_shape.{name}"
+    for axis in ("retention", "irm")
+    for name in ("mu", "lam", "offset")
+}
+COLUMNS = ("measurement", "peak", *_DESCRIPTORS, *_SHAPES, "flags", "version")
+ADDED_COLUMNS = ("rip_relative", "flag_names")
+ALL_COLUMNS = (*COLUMNS, *ADDED_COLUMNS)
+DIMER_COLUMN = "dimer_of"  # comes last, after those that a list or a ladder adds
+FLAGS = {
+    Peak.TRUNCATED: "truncated",
+    Peak.OVERLAPPED: "overlapped",
+    Peak.DEPLETED: "depleted",
+    Peak.SATURATED: "saturated",
+    Peak.DOUBTFUL: "doubtful",
+    Peak.MISSHAPEN: "misshapen",
+    Peak.MAYBE_RIP: "maybe_rip",
+}
+
+
+class ListedPeak(Peak, Mapping[str, Any]):
+    """A peak that is also its row of the table, which is how pandas finds the columns.
+
+    `rip_relative` is its drift time over the RIP's. It is None, and no column, without a RIP.
+    """
+
+    version = VERSION
+    __eq__ = object.__eq__
+    __hash__ = object.__hash__
+
+    def __init__(self, peak: Peak, measurement: str, number: int, rip_irm: float = 0.0) -> None:
+        self.rip_relative: float | None = None
+        vars(self).update(vars(peak))
+        self.measurement = measurement
+        self.peak = number
+        if rip_irm:
+            self.rip_relative = rip_relative(peak.irm, rip_irm)
+
+    @property
+    def flag_names(self) -> str:
+        return " ".join(flag_names(self.flags))
+
+    @property
+    def _columns(self) -> tuple[str, ...]:
+        return COLUMNS if self.rip_relative is None else ALL_COLUMNS
+
+    def __getitem__(self, column: str) -> Any:
+        if column not in self._columns:
+            raise KeyError(column)
+        return attrgetter(_SHAPES.get(column, column))(self)
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._columns)
+
+    def __len__(self) -> int:
+        return len(self._columns)
+
+
+class PeakList(list[Peak]):
+    """The peaks of one measurement. `pandas.DataFrame(peaks)` gives their table.
+
+    `instrument` and `retention_s` are the measurement's axes, which PEAX's format refers to.
+    `rip_irm` is the position of the run's RIP in Vs/cm², or 0 if it is unknown. `warnings` are
+    sentences on what the extractor doubts.
+
+    Example: `pandas.DataFrame(extract(read("run.csv")))[["retention_s", "irm", "height"]]`
+    """
+
+    def __init__(
+        self,
+        peaks: Iterable[Peak] = (),
+        measurement: str = "",
+        instrument: Instrument | None = None,
+        retention_s: NDArray[np.float64] | None = None,
+        *,
+        rip_irm: float = 0.0,
+        warnings: Iterable[str] = (),
+    ) -> None:
+        super().__init__(ListedPeak(p, measurement, n, rip_irm) for n, p in enumerate(peaks, 1))
+        self.rip_irm = rip_irm
+        self.warnings = list(warnings)
+        self.measurement = measurement
+        self.instrument = instrument
+        self.retention_s = retention_s
+
+    def renamed(self, measurement: str) -> "PeakList":
+        """The same peaks under another measurement's name."""
+        axes = self.instrument, self.retention_s
+        return PeakList(self, measurement, *axes, rip_irm=self.rip_irm, warnings=self.warnings)
+
+
+def rip_relative(irm: float, rip_irm: float | None) -> float | None:
+    """A drift time as a multiple of the RIP's, from both as IRM; None without a RIP."""
+    return irm / rip_irm if rip_irm else None
+
+
+def flag_names(flags: int) -> list[str]:
+    """The words for a peak's flags."""
+    return [name for flag, name in FLAGS.items() if flags & flag]
+
+
+def usual_rip(statuses: Iterable[Any]) -> float:
+    """A run's RIP position in Vs/cm², from statuses with `rip_irm` and `rip_height`; 0 if none.
+
+    It is the median over the spectra in which the RIP is found and has half its full height.
+    """
+    seen = [(s.rip_irm, s.rip_height) for s in statuses if s.rip_irm > 0]
+    least = 0.5 * max((height for _, height in seen), default=0)
+    places = sorted(irm for irm, height in seen if height >= least)
+    return float(places[len(places) // 2] + places[(len(places) - 1) // 2]) / 2 if places else 0.0
+
+
+def table_row(measurement: str, number: int, peak: Peak) -> list[Any]:
+    """One peak's cells, in the order of `COLUMNS`.
+
+    The shapes keep more digits, since a mode is the small difference of a mean and an offset.
+    """
+    descriptors = [float(f"{getattr(peak, name):.6g}") for name in _DESCRIPTORS]
+    shapes = [float(f"{attrgetter(path)(peak):.9g}") for path in _SHAPES.values()]
+    return [measurement, number, *descriptors, *shapes, int(peak.flags), VERSION]
+
+
+def added_cells(peak: Peak, rip_irm: float) -> list[Any]:
+    """One peak's cells under `ADDED_COLUMNS`."""
+    relative = rip_relative(peak.irm, rip_irm) or getattr(peak, "rip_relative", None)
+    return [relative and float(f"{relative:.6g}"), " ".join(flag_names(peak.flags))]
+
+
+def dimer_cells(peaks: Sequence[Peak]) -> list[int | None]:
+    """For each peak that is a dimer, the number of its monomer."""
+    return [None if index is None else index + 1 for index in monomers(peaks)]

@@ -1,1 +1,0 @@
-"""What is done with peaks once they are found: drawing, matching and naming them."""
