@@ -2,11 +2,12 @@
 
 from functools import cache
 
+import numpy as np
 import pytest
 
 from evaluations.evaluate_breath import missed, strong_peaks
 from ionpeak import Extractor, Peak
-from ionpeak_host import extract, read
+from ionpeak_host import extract, from_matrix, read
 from ionpeak_host.extraction import feed
 from ionpeak_host.formats.counts import as_int16
 from ionpeak_host.model.matching import match
@@ -154,11 +155,17 @@ def test_nothing_is_listed_at_the_injection_or_the_rip_of_a_gc_ims(data_dir, ker
 
 
 @both_sets
-def test_a_peak_a_third_of_a_millisecond_before_the_end_of_the_axis(data_dir, kernels):
-    path = data_dir.parent / "cases" / "edge.npz"
-    if not path.exists():
-        pytest.skip(f"no {path}")
-    peaks = peaks_of(path, kernels)
+def test_a_peak_a_third_of_a_millisecond_before_the_end_of_the_axis(kernels):
+    """A GC-IMS run that is cropped as GCIMS's are. It is made here, since none of those has one."""
+    drift_ms, retention_s = 7.6067 + np.arange(427) / 150, 0.69 * np.arange(300)
+
+    def bell(axis, centre, fwhm):
+        return 0.5 ** (2 * (axis - centre) / fwhm) ** 2
+
+    signal = 4000 * bell(drift_ms, 8.1, 0.11) + np.random.default_rng(0).normal(40, 3, (300, 427))
+    for time_s, peak_ms in (60, 8.74), (90, 9.15), (120, 9.63), (150, 10.12):
+        signal += 900 * np.outer(bell(retention_s, time_s, 6), bell(drift_ms, peak_ms, 0.115))
+    peaks = extract(from_matrix(signal, drift_ms, retention_s, gate_ms=0.1), kernels=kernels)
     assert [peak.retention_s for peak in peaks] == pytest.approx([60, 90, 120, 150], abs=1)
     assert peaks[-1].drift_ms == pytest.approx(10.12, abs=0.01)
     assert peaks[-1].height == pytest.approx(peaks[0].height, rel=0.05)

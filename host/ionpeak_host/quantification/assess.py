@@ -90,30 +90,22 @@ class Assessment:
         if self._patch.ground.least_dimming(peak.retention_s) < _DEPLETED:
             peak.flags |= Peak.DEPLETED
             notes.append(DEPLETED)
-        status, reasons = ResultStatus.POOR_FIT if notes else ResultStatus.OK, tuple(notes)
+        remarks = []
         if self._unlisted(c.separations(self._components[k, None], self._components)[0] < 1):
-            notes.append("overlaps an unlisted peak")
+            remarks.append("overlaps an unlisted peak")
         if self._targets.deviations(self._fit.positions)[compound, k] > _FAR:
-            notes.append("far from the listed position")
-        note = "; ".join(notes)
-        return Result(label, status, peak.volume, error, peak, quality, note=note, reasons=reasons)
+            remarks.append("far from the listed position")
+        status = ResultStatus.POOR_FIT if notes else ResultStatus.OK
+        measured = peak.volume, error, peak, quality
+        return Result(label, status, *measured, reasons=tuple(notes), remarks=tuple(remarks))
 
     def _absent(self, compound: int) -> Result:
         """A compound without a component is called absent only where it would have shown."""
         label, place = self._targets.names[compound], self._targets.positions[compound]
         expected = guess(self._patch, place[None])
         if (seed := self._unconfirmed(compound)) is not None:
-            peak, reason = self.as_peak(seed), "extract lists a peak that the fit does not confirm"
-            error = _LARGEST_ERROR * peak.volume
-            return Result(
-                label,
-                ResultStatus.POOR_FIT,
-                peak.volume,
-                error,
-                peak,
-                note=reason,
-                reasons=(reason,),
-            )
+            reason = "extract lists a peak that the fit does not confirm"
+            return Result.as_extracted(label, self.as_peak(seed), _LARGEST_ERROR, reason)
         if self._patch.ground.is_early(place[0]):
             note = "cut off by the start of the run, and cannot be told from the background"
             return Result(label, ResultStatus.UNRESOLVED, note=note)

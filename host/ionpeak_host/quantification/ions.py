@@ -21,7 +21,7 @@ def together(name: str, ions: Sequence[Result], ground: Ground) -> Result:
     expected = {DEPLETED, SATURATED, *([MISSHAPEN] if dimming < FLATTENING else [])}
     notes, status = [], ResultStatus.OK if peaks else ResultStatus.NOT_DETECTED
     for ion in ions:
-        kept = [note for note in ion.note.split("; ") if note and not (peaks and note in expected)]
+        kept = [note for note in ion.notes if not (peaks and note in expected)]
         notes += [f"{ion.compound}: {note}" for note in kept]
         if ion.status == ResultStatus.POOR_FIT and set(ion.reasons) - expected:
             status = ResultStatus.POOR_FIT

@@ -16,7 +16,7 @@ from .ions import FLATTENING
 from .naming import name_components
 from .patch import Patch
 from .regions import Targets, group_overlapping, region_of_interest
-from .results import CUT_OFF, MISSHAPEN, OUTSIDE, SATURATED, RegionFit, Result, ResultStatus
+from .results import CUT_OFF, OUTSIDE, SATURATED, RegionFit, Result, ResultStatus
 from .separate import separate
 
 FEWEST_SAMPLES = 8  # along either axis of a region
@@ -34,6 +34,10 @@ class Measuring:
     def __init__(self, ground: Ground, targets: Targets, sought: Sequence[int]) -> None:
         self._ground, self._targets = ground, targets
         self._seeds = c.from_peaks(ground.peaks)
+        # Short of charge, one compound's top is so flat that a fit would take it for two peaks.
+        claims = targets.admits(self._seeds[:, c.POSITION], times=2).sum(axis=0)
+        dimming = np.array([ground.least_dimming(peak.retention_s) for peak in ground.peaks])
+        self._flat = self._seeds[(claims == 1) & (dimming < FLATTENING)]
         self._taken: list[tuple[str, Array]] = []
         self.results: dict[int, Result] = {}
         self.traces: dict[int, Peak] = {}  # see `Assessment`
@@ -64,17 +68,8 @@ class Measuring:
             ]
             if names.get(i, len(ions)) < len(ions):
                 ion = ions[names[i]]
-                error = _SATURATED_ERROR * ion.volume
                 why = (SATURATED, CUT_OFF) if ion.flags & Peak.TRUNCATED else (SATURATED,)
-                self.results[i] = Result(
-                    name,
-                    ResultStatus.POOR_FIT,
-                    ion.volume,
-                    error,
-                    ion,
-                    note="; ".join(why),
-                    reasons=why,
-                )
+                self.results[i] = Result.as_extracted(name, ion, _SATURATED_ERROR, *why)
             elif covers and i not in names:
                 ion = ions[covers[0]]
                 place = f"at {ion.retention_s:.1f} s and {ion.irm:.4f} Vs/cm²"
@@ -103,7 +98,8 @@ class Measuring:
             )
 
         taken = [(n, x) for n, x in self._taken if within(x[None, c.POSITION], 3 * c.fwhms(x))[0]]
-        patch = Patch(ground, region, np.reshape([x for _, x in taken], (-1, c.PARAMETERS)))
+        held = np.reshape([x for _, x in taken], (-1, c.PARAMETERS))
+        patch = Patch(ground, region, held, self._flat)
         seeds = self._seeds[within(self._seeds[:, c.POSITION], 0.0)]
         near = np.flatnonzero(within(self._targets.positions, self._targets.tolerances)).tolist()
         open_ = [i for i in near if i not in self.results]
@@ -117,7 +113,6 @@ class Measuring:
             if local in assessment.names:
                 self._taken.append((names[i], fit.components[assessment.names[local]]))
         corrected = patch.model(fit.components) + fit.residual
-        held = [assessment.as_peak(component) for component in patch.held]
         self.regions.append(
             RegionFit(
                 [names[i] for i in group],
@@ -127,7 +122,7 @@ class Measuring:
                 corrected=corrected + patch.model(patch.held),
                 residual=corrected - patch.model(assessment.reported_components),
                 baselines=patch.net - corrected,
-                peaks=assessment.reported + held,
+                peaks=assessment.reported + list(map(assessment.as_peak, held)),
             )
         )
 
@@ -139,21 +134,5 @@ class Measuring:
         listed = self._ground.peaks[int(apart.argmin())]
         if apart.min() > 0.5 or abs(result.peak.volume / listed.volume - 1) <= 0.2:
             return result
-        if result.peak.volume < listed.volume and self._is_flattened(listed):
-            why = tuple(dict.fromkeys((*result.reasons, MISSHAPEN)))
-            return Result(
-                result.compound,
-                ResultStatus.POOR_FIT,
-                listed.volume,
-                _SATURATED_ERROR * listed.volume,
-                listed,
-                note="; ".join(why),
-                reasons=why,
-            )
         remark = f"extract gives a volume of {listed.volume:.3g}"
-        return replace(result, note="; ".join(filter(None, (result.note, remark))))
-
-    def _is_flattened(self, peak: Peak) -> bool:
-        """Short of charge, one compound's top is so flat that the fit can take it for two peaks."""
-        claims = self._targets.admits(np.array([[peak.retention_s, peak.irm]]), times=2).sum()
-        return bool(claims == 1 and self._ground.least_dimming(peak.retention_s) < FLATTENING)
+        return replace(result, remarks=(*result.remarks, remark))

@@ -26,11 +26,15 @@ class Patch:
     own, a line with a knot every few peak widths, and each drift time a ridge. Beside the RIP, a
     spectrum's baseline also takes up what the RIP's height and position jitter by. All of these
     are fitted along with the peaks, by projecting them out of data and model alike.
+
+    `flat` are the extractor's peaks whose tops are known to be one compound's, however they look.
     """
 
-    def __init__(self, ground: Ground, region: tuple[slice, slice], held: Array) -> None:
+    def __init__(
+        self, ground: Ground, region: tuple[slice, slice], held: Array, flat: Array
+    ) -> None:
         rows, columns = region
-        self.ground, self.widths, self.held = ground, ground.widths, held
+        self.ground, self.widths, self.held, self.flat = ground, ground.widths, held, flat
         self.retention_s, self.irm = ground.retention_s[rows], ground.irm[columns]
         self.axes = c.Axes(self.retention_s, self.irm)
         fwhms = self.widths.at(np.column_stack([self.retention_s, 0 * self.retention_s]))[:, 0]

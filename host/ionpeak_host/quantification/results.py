@@ -43,7 +43,8 @@ class Result:
     `rip_relative` is the peak's drift time over the RIP's. `note` gives the reasons for the
     status, and remarks, between semicolons. For a compound that lists its dimer, `volume` is that
     of both ions, `peak` is the monomer's and `dimer` the dimer's; either may be None. `ions`
-    has their own results. `reasons` are the parts of `note` that make a fit poor.
+    has their own results. `reasons` are the parts of `note` that make a fit poor, and `remarks`
+    the others.
     """
 
     compound: str
@@ -59,6 +60,22 @@ class Result:
     ions: tuple["Result", ...] = ()
     reasons: tuple[str, ...] = ()
     setup: Setup = field(default_factory=dict, hash=False)
+    remarks: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        if self.reasons or self.remarks:
+            object.__setattr__(self, "note", "; ".join(self.notes))
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """The parts of `note`."""
+        return (*self.reasons, *self.remarks) or ((self.note,) if self.note else ())
+
+    @staticmethod
+    def as_extracted(compound: str, peak: Peak, relative_error: float, *reasons: str) -> "Result":
+        """The extractor's own peak as a poor fit, where no fit can measure it."""
+        error = relative_error * peak.volume
+        return Result(compound, ResultStatus.POOR_FIT, peak.volume, error, peak, reasons=reasons)
 
 
 @dataclass(frozen=True)

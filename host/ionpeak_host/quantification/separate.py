@@ -21,6 +21,7 @@ _LISTED_SHARE, _EXTRA_SHARE = 0.01, 0.04
 # retention time is the less certain: saturation flattens it.
 _RESOLUTION = np.array([0.7, 0.45])
 _LISTED_APART, _EXTRA_APART = 1.0, 1.4  # in units of that
+_FLAT_TOP = np.array([0.5, 0.25])  # of its widths: how far a flat top reaches to each side
 _NEAR = 2.0  # peak widths within which components are refitted when one is added or removed
 _SHOULDER = 1.3  # peak widths within which a peak may hide a weaker one's maximum
 _HINT = 2.5  # standard deviations from which a place is worth trying a component at
@@ -78,12 +79,15 @@ def resolutions(patch: Patch, first: Array, second: Array) -> Array:
     """Distances between components, in units of the least that can be resolved.
 
     Widths count as halfway between the fitted and the expected: a peak that is split in two does
-    not pass because its halves are narrow.
+    not pass because its halves are narrow. Two components on one flat top are not apart at all.
     """
     scaled = np.vstack([first, second])
     usual = guess(patch, scaled[:, c.POSITION])
     scaled[:, c.WIDTHS] = (scaled + usual)[:, c.WIDTHS] / 2 + np.log(_RESOLUTION)
-    return c.separations(scaled[: len(first)], scaled[len(first) :])
+    apart = c.separations(scaled[: len(first)], scaled[len(first) :])
+    offsets = np.abs(scaled[:, None, c.POSITION] - patch.flat[:, c.POSITION])
+    on_top = np.all(offsets < _FLAT_TOP * c.fwhms(patch.flat), axis=2)
+    return np.where(on_top[: len(first)] @ on_top[len(first) :].T, 0.0, apart)
 
 
 def _add_listed(fit: Fit, targets: Targets, compound: int) -> Fit:

@@ -14,6 +14,7 @@ from ionpeak_host.model.compound import Compound
 from ionpeak_host.model.shapes import surface
 from ionpeak_host.quantification import Status, quantify
 from ionpeak_host.quantification.maxima import find_maxima
+from ionpeak_host.quantification.results import MISSHAPEN
 from ionpeak_host.simulator import Analyte, simulate
 
 WIDTH = 0.01  # of a peak at 0.6 Vs/cm²
@@ -46,6 +47,16 @@ def test_a_single_peak_is_measured(background):
     assert result.peak.irm == pytest.approx(0.601, abs=2e-4)
     assert result.peak.height == pytest.approx(80, rel=0.04)
     assert result.fit_quality > 0.97
+
+
+def test_a_peak_that_the_model_cannot_follow_is_a_poor_fit():
+    """Interference of half its height runs through it."""
+    measurement, _ = run(Analyte(20, 0.6, 80))
+    times_s = measurement.retention_s[:, None]
+    waves = 45 * (abs(times_s - 20) < 6) * np.sin(2 * np.pi * measurement.irm / 0.02 + 3 * times_s)
+    [result] = quantify(replace(measurement, signal=measurement.signal + waves), [A]).results
+    assert 0.6 < result.fit_quality < 0.84
+    assert (result.status, result.reasons) == (Status.POOR_FIT, (MISSHAPEN,))
 
 
 @pytest.mark.parametrize("heights", [(300, 50), (50, 300)])
