@@ -8,6 +8,8 @@ import numpy as np
 
 from ionpeak import Peak, Settings
 from ionpeak_host import runtimes
+from ionpeak_host.extraction import make_extractor
+from ionpeak_host.extraction.first_look import first_look
 from ionpeak_host.formats import read
 from ionpeak_host.formats.tables import read_table
 from ionpeak_host.model.matching import match
@@ -131,9 +133,11 @@ def main() -> None:
     for measurement in map(read, breath_files(args)):
         strong[measurement.name] = strong_peaks(args.data / "peax" / f"{measurement.name}.tsv")
         ends_s.append(float(measurement.retention_s[-1]))
+        grid = make_extractor(measurement, SETTINGS, "array").grid
+        known = None if args.online else first_look(measurement, grid)
         for (runtime, kernels), recordings in runs.items():
             job = runtime, kernels, measurement, SETTINGS
-            recordings.append(runtimes.record(*job, online=args.online))
+            recordings.append(runtimes.record(*job, known=known))
     print(f"{len(ends_s)} breath measurements, default settings.\n")
     show_peax(runs, strong, args.missed)
     show_agreement(runs)

@@ -11,7 +11,6 @@ from ionpeak_host.formats import batch, workbook
 from ionpeak_host.formats.peak_table import FORMATS, save_peaks
 from ionpeak_host.formats.source import Source
 from ionpeak_host.model.peaks import PeakList
-from ionpeak_host.retention.rip import with_rip
 
 if TYPE_CHECKING:
     from ionpeak_host.model.compound import Compound
@@ -68,7 +67,7 @@ def _peaks(
     peaks = extract(
         measurement, settings, kernels=kernels, runtime=args.runtime, online=args.online
     )
-    return with_rip(peaks, measurement)
+    return peaks
 
 
 def _annotations(

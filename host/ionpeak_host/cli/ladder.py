@@ -18,7 +18,6 @@ from ionpeak_host.model.ladder import INTERPOLATIONS, Ladder, Mobility, Rung
 from ionpeak_host.model.measurement import Measurement
 from ionpeak_host.model.peaks import PeakList, rip_relative
 from ionpeak_host.retention import search, write_ladder
-from ionpeak_host.retention.rip import with_rip
 from ionpeak_host.retention.series import KETONES, Member, read_series
 
 EXAMPLE = """\
@@ -120,7 +119,7 @@ def _peaks(args: argparse.Namespace) -> tuple[PeakList, Measurement | None]:
     if formats.is_measurement(args.input) or Path(args.input).suffix.lower() in (".mea", ".zip"):
         measurement = options.read(args.input, args)
         peaks = extract(measurement, options.settings(args, measurement.family))
-        return with_rip(peaks, measurement), measurement
+        return peaks, measurement
     if options.overrides(args) or any(options.constants(args).values()):
         raise IonpeakError(f"{args.input}: settings and instrument flags need a raw measurement")
     if is_capture(args.input):

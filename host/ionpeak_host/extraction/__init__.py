@@ -67,7 +67,8 @@ def extract(
     if runtime != "cpython":
         from ionpeak_host import runtimes
 
-        run = runtimes.record(runtime, kernels, measurement, settings, online=online)
+        known = None if online else first_look(measurement, extractor.grid)
+        run = runtimes.record(runtime, kernels, measurement, settings, known=known)
         rip_irm = usual_rip(RipState(*state) for state in run.rips)
         return listed(run.peaks, measurement, rip_irm, explain(run.doubts))
     witness = Witness(extractor)
@@ -111,4 +112,5 @@ def listed(
             "`ionpeak reduce` lists the peaks of single spectra"
         ]
     axes = measurement.instrument, measurement.retention_s
+    rip_irm = measurement.cropped_rip_irm or rip_irm
     return PeakList(ordered, measurement.name, *axes, rip_irm=rip_irm, warnings=warnings)

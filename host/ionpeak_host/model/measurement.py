@@ -82,6 +82,12 @@ class Measurement:
     def irm(self) -> NDArray[np.float64]:
         return self.drift_ms * self.instrument.irm_per_ms
 
+    @property
+    def cropped_rip_irm(self) -> float:
+        """The RIP's position as it was given, if the spectra begin behind it; else 0."""
+        given = self.instrument.rip_irm
+        return given if self.origins.get("rip_irm") == "given" and given < self.irm[0] else 0.0
+
 
 def changed(measurement: Measurement, **constants: float) -> Measurement:
     """The measurement with other constants of its instrument."""

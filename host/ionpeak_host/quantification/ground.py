@@ -8,7 +8,6 @@ from ionpeak import Peak, Settings
 from ionpeak_host.extraction.tracing import trace
 from ionpeak_host.model.measurement import Measurement
 from ionpeak_host.model.shapes import density
-from ionpeak_host.retention.rip import with_rip
 
 from .component import Array
 from .regions import ExpectedWidths
@@ -31,7 +30,7 @@ class Ground:
         self.measurement = measurement
         self.retention_s, self.irm = measurement.retention_s, measurement.irm
         self.background, self.dimming = traced.background, traced.dimming
-        self.rip_irm = with_rip(traced.peaks, measurement).rip_irm
+        self.rip_irm = traced.peaks.rip_irm
         self.rip_height = float(np.quantile(traced.rip_height, 0.75))
         self.warnings = traced.peaks.warnings
         self.peaks = [peak for peak in traced.peaks if not peak.flags & Peak.SATURATED]

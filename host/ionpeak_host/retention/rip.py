@@ -6,32 +6,17 @@ from ionpeak_host.errors import IonpeakError
 from ionpeak_host.extraction import extract
 from ionpeak_host.model.ladder import Ladder
 from ionpeak_host.model.measurement import Measurement, on_irm_scale
-from ionpeak_host.model.peaks import PeakList
 from ionpeak_host.reduction import reduce
 
 _FEWEST_SPECTRA = 12
-
-
-def _cropped_rip(measurement: Measurement) -> float:
-    given = measurement.instrument.rip_irm
-    cropped = measurement.origins.get("rip_irm") == "given" and given < measurement.irm[0]
-    return given if cropped else 0.0
-
-
-def with_rip(peaks: PeakList, measurement: Measurement) -> PeakList:
-    """The peaks; for spectra that were cropped behind the RIP, with the position that was given."""
-    if not (given := _cropped_rip(measurement)):
-        return peaks
-    axes = peaks.instrument, peaks.retention_s
-    return PeakList(peaks, peaks.measurement, *axes, rip_irm=given, warnings=peaks.warnings)
 
 
 def rip_position(measurement: Measurement) -> float:
     """In Vs/cm², or 0 without one. The reducer finds it if the extractor has too few spectra."""
     if (count := len(measurement.signal)) < _FEWEST_SPECTRA:
         (mean,) = reduce(measurement, averaged=count)
-        return _cropped_rip(measurement) or mean.rip_irm
-    return with_rip(extract(measurement), measurement).rip_irm
+        return measurement.cropped_rip_irm or mean.rip_irm
+    return extract(measurement).rip_irm
 
 
 def rescaled(ladder: Ladder, measurement: Measurement) -> Measurement:

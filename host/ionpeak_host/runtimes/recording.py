@@ -7,9 +7,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ionpeak import InverseGaussian, Peak, Settings
+from ionpeak.background import Known
 from ionpeak_host.errors import IonpeakError
-from ionpeak_host.extraction import make_extractor
-from ionpeak_host.extraction.first_look import first_look
 from ionpeak_host.formats.counts import as_int16, rescaled
 from ionpeak_host.model.measurement import Measurement
 from ionpeak_host.runtimes.scripts import HEAP_BYTES, KERNELS, run_script
@@ -52,15 +51,15 @@ def record(
     measurement: Measurement,
     settings: Settings,
     *,
-    online: bool = True,
+    known: Known | None = None,
     stages: bool = False,
     garbage: bool = False,
     heap_bytes: int = HEAP_BYTES,
 ) -> Recording:
     """Feed the spectra as int16, as on a board. `stages` times each stage too.
 
-    The start is cold, or without `online` that of the first look, which is always taken here on
-    the host. `garbage` counts what `feed` allocates, on the Unix port.
+    The start is cold, or from the `known` background, which is in signal units. `garbage` counts
+    what `feed` allocates, on the Unix port.
     """
     if runtime in KERNELS and kernels not in KERNELS[runtime]:
         raise IonpeakError(
@@ -68,9 +67,7 @@ def record(
         )
     instrument, times_s = measurement.instrument, measurement.retention_s.tolist()
     rows, scale = as_int16(measurement)
-    grid = make_extractor(measurement, settings, "array").grid
-    known = None if online else first_look(measurement, grid, scale)
-    start = [known.quantum, *known.level, *known.ridges] if known else []
+    start = [known.quantum / scale, *known.level, *known.ridges] if known else []
     job = {
         "instrument": _exact(instrument.as_dict()),
         "settings": _exact(settings.as_dict()),

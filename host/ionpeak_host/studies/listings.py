@@ -26,7 +26,6 @@ from ionpeak_host.model.peaks import (
     table_row,
     usual_rip,
 )
-from ionpeak_host.retention.rip import with_rip
 
 from .plane import Floats
 
@@ -119,7 +118,7 @@ def read_listings(source: Source) -> list[Listing]:
 
 def extract_listing(measurement: Measurement, settings: Settings, origin: str) -> Listing:
     """Extract the peaks of a raw measurement."""
-    peaks = with_rip(extraction.extract(measurement, settings), measurement)
+    peaks = extraction.extract(measurement, settings)
     listing = from_peaks(measurement.name, origin, peaks, peaks.rip_irm)
     listing.warnings = list(peaks.warnings)
     return listing
