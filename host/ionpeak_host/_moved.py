@@ -21,6 +21,8 @@ _HOMES = {
     "peaks.naming": "model.naming",
     "peaks.rip": "retention.rip",
     "presets": "extraction.presets",
+    "quantification.calibration_file": "formats.calibration_file",
+    "quantification.results": "model.quantities",
     "reduction.naming": "model.series_naming",
     "reduction.table": "formats.model_table",
     "retention.ladder": "model.ladder",

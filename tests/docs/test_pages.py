@@ -12,7 +12,7 @@ from ionpeak_host.extraction.doubts import REASONS
 from support.scripts import SCRIPTS
 
 ROOT = Path(__file__).parents[2]
-PATTERNS = "README.md", "docs/*.md", "boards/*/README.md", "examples/README.md", "tools/README.md"
+PATTERNS = "*.md", "docs/*.md", "boards/*/README.md", "examples/README.md", "tools/README.md"
 PAGES = [page for pattern in PATTERNS for page in sorted(ROOT.glob(pattern))]
 FENCED = re.compile(r"^```(\w*)\n(.*?)^```", re.DOTALL | re.MULTILINE)
 every_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))

@@ -11,6 +11,7 @@ from collections.abc import Sequence
 from importlib import import_module
 
 from ionpeak import __version__
+from ionpeak_host.cli.printing import say
 from ionpeak_host.errors import IonpeakError
 
 COMMANDS = {
@@ -53,7 +54,7 @@ def _parse(argv: Sequence[str]) -> argparse.Namespace:
             module = import_module(f"{__name__}.{name}")
             module.add_arguments(command)
             command.epilog = "example:\n  " + module.EXAMPLE.replace("\n", "\n  ")
-            command.set_defaults(command=name, run=module.run)
+            command.set_defaults(command=name)
             return command.parse_intermixed_args(argv[1:])
     return parser.parse_args(argv)
 
@@ -64,17 +65,19 @@ def main(argv: Sequence[str] | None = None) -> int:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     args = _parse(sys.argv[1:] if argv is None else argv)
     try:
-        status: int = args.run(args)
+        status: int = import_module(f"{__name__}.{args.command}").run(args)
         sys.stdout.flush()
         return status
-    except IonpeakError as error:
-        message = str(error)
     except BrokenPipeError:  # the reader, such as `head`, has seen enough
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141
-    except OSError as error:
-        message = f"{error.filename}: {error.strerror}" if error.filename else str(error)
-    except KeyboardInterrupt:
-        return 130
-    print(f"ionpeak: {message}", file=sys.stderr)
-    return 1
+    except (IonpeakError, OSError, KeyboardInterrupt) as error:
+        say(*getattr(error, "warnings", ()))
+        if isinstance(error, KeyboardInterrupt):
+            return 130
+        say(
+            f"{error.filename}: {error.strerror}"
+            if isinstance(error, OSError) and error.filename
+            else str(error)
+        )
+        return 1

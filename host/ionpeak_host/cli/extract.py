@@ -1,20 +1,12 @@
 """`ionpeak extract`: measurements in, one table of peaks out."""
 
 import argparse
-from collections.abc import Sequence
-from functools import partial
-from typing import TYPE_CHECKING, Any
 
+from ionpeak_host.api.extract import extract
 from ionpeak_host.cli import naming, options
-from ionpeak_host.extraction import extract, presets
-from ionpeak_host.formats import batch, workbook
-from ionpeak_host.formats.peak_table import FORMATS, save_peaks
-from ionpeak_host.formats.source import Source
-from ionpeak_host.model.peaks import PeakList
-
-if TYPE_CHECKING:
-    from ionpeak_host.model.compound import Compound
-    from ionpeak_host.model.ladder import Ladder
+from ionpeak_host.cli.printing import conclude
+from ionpeak_host.formats.peak_table import FORMATS, format_for
+from ionpeak_host.formats.workbook import is_workbook_name
 
 EXAMPLE = """\
 ionpeak extract breath_ims.csv.gz
@@ -27,6 +19,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "-o",
         "--output",
+        default="-",
         metavar="OUT",
         help="file to write; NAME.xlsx is a workbook (standard output)",
     )
@@ -58,53 +51,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_instrument(parser)
 
 
-def _peaks(
-    args: argparse.Namespace, overrides: dict[str, float], ladder: "Ladder | None", source: Source
-) -> PeakList:
-    measurement = naming.read(source, args, ladder)
-    settings = presets.preset(measurement.family, **overrides)
-    kernels = args.kernels or ("fixed" if args.runtime == "micropython" else "array")
-    peaks = extract(
-        measurement, settings, kernels=kernels, runtime=args.runtime, online=args.online
-    )
-    return peaks
-
-
-def _annotations(
-    ladder: "Ladder | None", compounds: "Sequence[Compound]", peaks: PeakList
-) -> dict[str, Sequence[Any]]:
-    """The columns that a ladder and a compound list add."""
-    columns: dict[str, Sequence[Any]] = {}
-    if ladder and ladder.rungs:
-        columns["retention_index"] = [ladder.retention_index(peak.retention_s) for peak in peaks]
-        columns["retention_index_flag"] = [ladder.flag(peak.retention_s) for peak in peaks]
-    if compounds and not peaks.rip_irm and all(compound.rip_relative for compound in compounds):
-        batch.warn(
-            f"{peaks.measurement}: not named: the list is relative to a RIP, and it has none"
-        )
-        columns["compound"] = columns["also_fits"] = [""] * len(peaks)
-    elif compounds:
-        from ionpeak_host.model.naming import identify_peaks
-
-        found = identify_peaks(peaks, compounds, columns.get("retention_index"))
-        naming.warn_about(peaks.measurement, found.warnings)
-        columns |= {"compound": found.names, "also_fits": found.also_fits}
-    return columns
-
-
 def run(args: argparse.Namespace) -> int:
-    overrides = options.overrides(args)
-    ladder = naming.ladder(args)
-    compounds = naming.compounds(args)
-    naming.check_indices(compounds, ladder)
-    sources = batch.expand(args.files)
-    workbook.is_workbook_name(args.output)
-    options.check_output(args.output, [*sources, args.settings, args.compounds, *args.ladder])
-    outcome = batch.work(partial(_peaks, args, overrides, ladder), sources, args.jobs)
-    if outcome.results:
-        names = batch.unique_names(sources)
-        peak_lists = [peaks.renamed(names[source]) for source, peaks in outcome.results]
-        for peaks in peak_lists:
-            naming.warn_about(peaks.measurement, peaks.warnings)
-        save_peaks(args.output, peak_lists, args.format, partial(_annotations, ladder, compounds))
-    return outcome.status
+    # A plain table has no place for checksums, and start-up time counts for a small file.
+    checksums = format_for(args.output, args.format) == "json" or is_workbook_name(args.output)
+    return conclude(extract(args.files, checksums=checksums, **options.keywords(args, "files")))

@@ -3,7 +3,6 @@
 import argparse
 from functools import partial
 
-from ionpeak_host import formats
 from ionpeak_host.cli import options
 from ionpeak_host.formats import batch
 from ionpeak_host.formats.output import atomic_text
@@ -21,7 +20,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def _describe(args: argparse.Namespace, source: Source) -> str:
-    measurement = formats.read(source, **options.constants(args))
+    measurement = options.job(args).reader.read(source)
     instrument, origins = measurement.instrument, measurement.origins
     times_s, drift_ms, irm = measurement.retention_s, measurement.drift_ms, measurement.irm
     steps_s = times_s[1:] - times_s[:-1]

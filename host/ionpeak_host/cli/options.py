@@ -1,18 +1,15 @@
 """The flags that several commands share."""
 
 import argparse
-from collections.abc import Iterable
-from pathlib import Path
+from typing import Any
 
 from ionpeak import Settings
 from ionpeak.settings import RANGES
-from ionpeak_host import formats
-from ionpeak_host.errors import IonpeakError
+from ionpeak_host.api.job import Job
+from ionpeak_host.cli.printing import say
 from ionpeak_host.extraction import presets
-from ionpeak_host.formats import output, progress
-from ionpeak_host.formats.batch import warn
 from ionpeak_host.formats.infer import CHOICES, CONSTANTS, flag
-from ionpeak_host.formats.source import Location
+from ionpeak_host.formats.source import Location, Source
 from ionpeak_host.model.measurement import Measurement
 
 _SETTINGS_HELP = {
@@ -88,43 +85,27 @@ def add_jobs(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("-j", "--jobs", type=count, default=1, metavar="N", help=summary)
 
 
-def check_output(path: output.Destination | None, inputs: Iterable[Location | None]) -> None:
-    """Refuse an output that is an input, or any measurement: `-o *.csv` names the first one."""
-    output.check_output(path, inputs)
-    if path and Path(path).is_file():
-        try:
-            precious = formats.is_measurement(path)
-        except IonpeakError:
-            precious = Path(path).suffix.lower() in (".gz", ".zip", ".hdf5", ".h5")
-        if precious:
-            raise IonpeakError(f"{path}: holds measurements; choose another name for the output")
+def keywords(args: argparse.Namespace, *without: str) -> dict[str, Any]:
+    """The flags that were given, as the keywords of the command's function."""
+    given = {name: value for name, value in vars(args).items() if value not in (None, [], "")}
+    return {name: value for name, value in given.items() if name not in ("command", *without)}
 
 
-def constants(args: argparse.Namespace) -> dict[str, float | str | None]:
-    """The instrument flags, as keywords for `formats.read`."""
-    return {name: getattr(args, name, None) for name in CONSTANTS}
+def job(args: argparse.Namespace) -> Job:
+    """The settings and instrument flags, for a command that has no function of its own."""
+    chosen = {name: getattr(args, name, None) for name in (*Settings().as_dict(), *CONSTANTS)}
+    return Job(
+        args.command, getattr(args, "settings", None) or None, chosen, getattr(args, "jobs", 1)
+    )
 
 
 def read(where: Location, args: argparse.Namespace) -> Measurement:
     """Read a measurement with the instrument flags, and say what had to be estimated."""
-    with progress.shown("Reading"):
-        measurement = formats.read(where, **constants(args))
-    for warning in measurement.warnings:
-        warn(warning)
+    measurement = job(args).reader.read(Source.of(where))
+    say(*measurement.warnings)
     return measurement
-
-
-def overrides(args: argparse.Namespace) -> dict[str, float]:
-    """The settings that the user has chosen, in the file or by flags, checked."""
-    file = getattr(args, "settings", None)
-    values = presets.read_settings(file) if file else {}
-    values |= {
-        name: value for name, *_ in RANGES if (value := getattr(args, name, None)) is not None
-    }
-    checked = presets.preset("mcc-ims", **values).as_dict()
-    return {name: checked[name] for name in values}
 
 
 def settings(args: argparse.Namespace, family: str) -> Settings:
     """The family's preset with the user's choices on top."""
-    return presets.preset(family, **overrides(args))
+    return presets.preset(family, **job(args).reader.overrides)

@@ -1,17 +1,17 @@
 """`ionpeak plot`: a measurement, a study or a calibration as PNG, SVG or PDF."""
 
 import argparse
-import sys
 from pathlib import Path
 
 from matplotlib.figure import Figure
 
+from ionpeak_host.api.job import Job
+from ionpeak_host.api.report import CALIBRATION, MEASUREMENT, STUDY, kind_of, title_of
 from ionpeak_host.cli import naming, options
-from ionpeak_host.device.capture import is_capture
+from ionpeak_host.cli.printing import say
 from ionpeak_host.errors import IonpeakError
-from ionpeak_host.formats import is_measurement, progress
-from ionpeak_host.formats.batch import warn
-from ionpeak_host.formats.source import measurement_name
+from ionpeak_host.formats import progress
+from ionpeak_host.formats.source import Source
 from ionpeak_host.quantification import read_calibration
 from ionpeak_host.reports import (
     aligned,
@@ -24,7 +24,7 @@ from ionpeak_host.reports import (
 )
 from ionpeak_host.reports.calibration_plot import calibration_curves
 from ionpeak_host.reports.pca import SCALINGS
-from ionpeak_host.studies.folder import is_study, read_study
+from ionpeak_host.studies.folder import read_study
 
 EXAMPLE = """\
 ionpeak plot breath.csv -o map.png
@@ -113,51 +113,51 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     path = Path(args.input)
-    name = measurement_name(path.resolve().name if path.is_dir() else path.name)
-    output = args.output or f"{name.removesuffix('.json')}.png"
+    output = args.output or f"{title_of(path)}.png"
     inputs = [args.input, args.settings, *args.ladder]
     figure_file.check(output, inputs)
     if not 30 <= args.dpi <= 1200:
         raise IonpeakError(f"--dpi must be from 30 to 1200, not {args.dpi}")
-    if path.is_dir() or is_study(path):
-        figure = _study(path, args)
-    elif calibration.is_calibration(path):
-        figure = _calibration(path, args)
-    elif calibration.is_results(path):
-        raise IonpeakError(f"{path}: holds results and no spectra; ionpeak report draws it")
-    else:
-        figure = _measurement(args)
-    if figure.get_figwidth() * figure.get_figheight() * args.dpi**2 > _MAX_DOTS:
-        raise IonpeakError(f"{output}: the figure is too large for --dpi {args.dpi}; lower it")
-    with progress.shown("Drawing"):
-        figure_file.save(figure, output, inputs, args.dpi)
-    if not args.output:
-        print(f"wrote {output}", file=sys.stderr)
+    with options.job(args) as job:
+        if (kind := kind_of(path)) == STUDY:
+            figure = _study(job, path, args)
+        elif kind == CALIBRATION:
+            figure = _calibration(job, path, args)
+        elif kind == MEASUREMENT:
+            figure = _measurement(job, path, args)
+        else:
+            raise IonpeakError(f"{path}: {kind} holds no spectra; ionpeak report draws it")
+        if figure.get_figwidth() * figure.get_figheight() * args.dpi**2 > _MAX_DOTS:
+            raise IonpeakError(f"{output}: the figure is too large for --dpi {args.dpi}; lower it")
+        with progress.shown("Drawing"):
+            figure_file.save(figure, output, inputs, args.dpi, job.warn)
+    say(*job.warnings, *([] if args.output else [f"wrote {output}"]))
     return 0
 
 
-def _refuse_others(args: argparse.Namespace, kind: str, reads_spectra: bool = True) -> None:
+def _refuse_others(
+    job: Job, args: argparse.Namespace, kind: str, reads_spectra: bool = True
+) -> None:
     for name in dict.fromkeys(name for names in _FLAGS.values() for name in names):
         value = getattr(args, name)
         if name not in _FLAGS[kind] and (value or type(value) is float):
             users = " and ".join(other for other, names in _FLAGS.items() if name in names)
             users = "a study" if name == "figure" else users
             raise IonpeakError(f"--{name.replace('_', '-')} is for {users}, not for {kind}")
-    if not reads_spectra and (options.overrides(args) or any(options.constants(args).values())):
+    if not reads_spectra and job.is_tuned:
         raise IonpeakError(f"settings and instrument flags are for spectra, not for {kind}")
 
 
-def _calibration(path: Path, args: argparse.Namespace) -> Figure:
-    _refuse_others(args, "a calibration", reads_spectra=False)
+def _calibration(job: Job, path: Path, args: argparse.Namespace) -> Figure:
+    _refuse_others(job, args, "a calibration", reads_spectra=False)
     curves = read_calibration(path)
-    for doubt in calibration.doubts(curves, ()):
-        warn(doubt)
+    job.warn(*calibration.doubts(curves, ()))
     return calibration_curves(curves)
 
 
-def _study(path: Path, args: argparse.Namespace) -> Figure:
+def _study(job: Job, path: Path, args: argparse.Namespace) -> Figure:
     kind = args.figure or "gallery"
-    _refuse_others(args, f"--figure {kind}", reads_spectra=kind != "pca")
+    _refuse_others(job, args, f"--figure {kind}", reads_spectra=kind != "pca")
     study = read_study(path)
     label = classes.choose_label(study, args.label)
     if kind == "pca":
@@ -170,8 +170,8 @@ def _study(path: Path, args: argparse.Namespace) -> Figure:
     axis = drift_axes.of_study(study, "irm" if args.irm else args.drift_axis)[1]
     columns = study_plots.gallery_columns(study, args.cluster) if kind == "gallery" else []
     study_plots.check_pair([group.name for group in classes.groups(study, label)], args.between)
-    study = aligned.with_raw(study, args.raw, options.constants(args))
-    maps = aligned.aligned_maps(study, options.overrides(args), jobs=args.jobs)
+    study = aligned.with_raw(study, args.raw, job.reader.constants, job.warn)
+    maps = aligned.aligned_maps(study, job.reader.overrides, jobs=args.jobs, warn=job.warn)
     if maps is None:
         raise IonpeakError(f"{path}: this figure needs the raw measurements; name them with --raw")
     raw = args.view == "raw"
@@ -181,7 +181,7 @@ def _study(path: Path, args: argparse.Namespace) -> Figure:
             study, maps, label=label, between=args.between, raw=raw, drift_axis=axis, **ranges
         )
     if not args.cluster and len(columns) < len(study.clusters):
-        warn(
+        job.warn(
             f"the gallery has the {len(columns)} clusters that were found most often, "
             f"of {len(study.clusters)}; --cluster picks others"
         )
@@ -190,14 +190,11 @@ def _study(path: Path, args: argparse.Namespace) -> Figure:
     )
 
 
-def _measurement(args: argparse.Namespace) -> Figure:
-    _refuse_others(args, "the heat map" if args.spectrum is None else "--spectrum")
-    if is_capture(args.input) and not is_measurement(args.input):
-        raise IonpeakError(f"{args.input}: a capture holds no spectra; ionpeak report draws it")
-    ladder = naming.ladder(args)
-    measurement = naming.read(args.input, args, ladder)
+def _measurement(job: Job, path: Path, args: argparse.Namespace) -> Figure:
+    _refuse_others(job, args, "the heat map" if args.spectrum is None else "--spectrum")
+    ladder = job.ladder(args.ladder)
+    measurement, settings = job.one(lambda *both: both, Source.of(path))
     axis = args.drift_axis or ("irm" if args.irm else None)
-    settings = options.settings(args, measurement.family)
 
     figure = Figure(figsize=_SIZE_INCHES, layout="constrained")
     ax = figure.add_subplot()

@@ -24,7 +24,7 @@ class Witness:
     """An observer that keeps what a peak list says of its run: the RIP, and what was rejected."""
 
     def __init__(self, extractor: Extractor) -> None:
-        self.status = extractor.status
+        self.status, self._settings = extractor.status, extractor.settings
         self.rips: list[RipState] = []
         self.rejections: list[Rejection] = []
         extractor.observer = self
@@ -38,7 +38,7 @@ class Witness:
 
     def listed(self, peaks: Iterable[Peak], measurement: Measurement) -> PeakList:
         warnings = explain(self.status.doubts, self.rejections)
-        return listed(peaks, measurement, usual_rip(self.rips), warnings)
+        return listed(peaks, measurement, usual_rip(self.rips), warnings, self._settings)
 
 
 def extract(
@@ -49,19 +49,7 @@ def extract(
     runtime: str = "cpython",
     online: bool = False,
 ) -> PeakList:
-    """The peaks, by retention time. The list's `warnings` say what the extractor doubts.
-
-    Parameters:
-        measurement: as from `read` or `from_matrix`.
-        settings: the preset of the instrument's family if None.
-        kernels: "array" (floats) or "fixed" (integers, as on a Pico).
-        runtime: "cpython", "micropython" or "ulab".
-        online: start cold, from the first three spectra, as a board's first run does. Otherwise
-            the run starts from the background that a first look at the whole measurement shows.
-
-    Example:
-        peaks = extract(read("run.csv"), preset("mcc-ims", noise_margin=3))
-    """
+    """The peaks, by retention time. `ionpeak_host.extract` describes the parameters."""
     settings = settings or preset(measurement.family)
     extractor = make_extractor(measurement, settings, kernels)
     if runtime != "cpython":
@@ -70,7 +58,7 @@ def extract(
         known = None if online else first_look(measurement, extractor.grid)
         run = runtimes.record(runtime, kernels, measurement, settings, known=known)
         rip_irm = usual_rip(RipState(*state) for state in run.rips)
-        return listed(run.peaks, measurement, rip_irm, explain(run.doubts))
+        return listed(run.peaks, measurement, rip_irm, explain(run.doubts), settings)
     witness = Witness(extractor)
     spectra, scale = as_int16(measurement) if kernels == "fixed" else (measurement.spectra(), 1.0)
     if not online:
@@ -104,6 +92,7 @@ def listed(
     measurement: Measurement,
     rip_irm: float = 0.0,
     warnings: Iterable[str] = (),
+    settings: Settings | None = None,
 ) -> PeakList:
     ordered = sorted(peaks, key=lambda peak: (peak.retention_s, peak.irm))
     if len(measurement.retention_s) < _MIN_SPECTRA:
@@ -113,4 +102,6 @@ def listed(
         ]
     axes = measurement.instrument, measurement.retention_s
     rip_irm = measurement.cropped_rip_irm or rip_irm
-    return PeakList(ordered, measurement.name, *axes, rip_irm=rip_irm, warnings=warnings)
+    found = PeakList(ordered, measurement.name, *axes, rip_irm=rip_irm, warnings=warnings)
+    found.recorded, found.settings = measurement.recorded, settings
+    return found

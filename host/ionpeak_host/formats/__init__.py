@@ -154,7 +154,8 @@ def read(where: Location, **constants: float | str | None) -> Measurement:
     >>> read("matrix.csv", gate_ms=0.15, retention_unit="min").retention_s  # doctest: +SKIP
     """
     source = _chosen(Source.of(where))
-    return complete(_raw(source), source.name, str(source), constants)
+    file = source.mark()
+    return replace(complete(_raw(source), source.name, str(source), constants), file=file)
 
 
 def from_matrix(

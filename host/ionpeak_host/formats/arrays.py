@@ -177,6 +177,3 @@ def read_zipped(stream: io.BufferedReader, label: str) -> Raw:
         for name in {"recorded", "lost_spectra"}.intersection(present):
             _take_note(raw, name, archive, label)
     return raw
-
-
-read_npz = read_zipped

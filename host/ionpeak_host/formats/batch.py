@@ -3,20 +3,22 @@
 import os
 import sys
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Generic, TypeVar
+from typing import Any, Generic, NamedTuple, TypeVar
 
 from ionpeak_host.errors import IonpeakError
 from ionpeak_host.formats import is_measurement, parts, progress
 from ionpeak_host.formats.source import META_FILE, VALUES_FILE, Location, Source, is_hidden
+from ionpeak_host.model.warnings import some_of
 
 T = TypeVar("T")
-_Note = Callable[[int, list[T], str], None]  # takes a source's index, then what `_attempt` gives
+Warn = Callable[[str], None]
+_Note = Callable[[int, list[T], list[str]], None]  # a source's index, then what `_attempt` gives
 
 
 def warn(message: str) -> None:
-    """One line on standard error, in one write so that parallel jobs do not mix theirs."""
+    """Print a line on standard error. Only commands do; the library passes a `Warn` of its own."""
     sys.stderr.write(f"ionpeak: {message}\n")
 
 
@@ -68,34 +70,33 @@ def _is_empty(source: Source) -> bool:
 
 
 def expand(
-    paths: Iterable[Location], accept: Callable[[Source], bool] | None = is_measurement
+    paths: Iterable[Location],
+    accept: Callable[[Source], bool] | None = is_measurement,
+    warn: Warn = warn,
 ) -> list[Source]:
     """The inputs that files, folders and zips stand for: in the order given, each only once.
 
     `accept` chooses among what folders and zips hold. A file that is named itself always counts.
     """
+    found: dict[object, Source] = {}
     with progress.shown("Looking through the files"):
-        return _expand(paths, accept)
-
-
-def _expand(paths: Iterable[Location], accept: Callable[[Source], bool] | None) -> list[Source]:
-    found: dict[tuple[str, str | None, str | None], Source] = {}
-    for named in map(Source.of, paths):
-        files = _files(named.path, set()) if named.path.is_dir() else [named]
-        held = [member for file in files for member in _unzipped(file)]
-        if held != [named]:  # a header that is read with the CSV beside it
-            held = [source for source in held if Path(str(source)).name != META_FILE]
-        wanted = held
-        if held != [named] and accept is not None:
-            wanted = [source for source in held if _is_wanted(source, accept)]
-        if not wanted:
-            wanted = [named]  # fails in its turn, after the others have been done
-        elif passed := sorted(map(str, set(held) - set(wanted))):
-            shown = ", ".join(passed[:3]) + (f" and {len(passed) - 3} more" if passed[3:] else "")
-            warn(f"passed over other kinds of file: {shown}")
-        for source in (run for file in wanted for run in _runs(file)):
-            found.setdefault((os.path.realpath(source.path), source.member, source.part), source)
+        for named in map(Source.of, paths):
+            for file in _wanted(named, accept, warn):
+                for source in _runs(file):
+                    found.setdefault(source.key, source)
     return list(found.values())
+
+
+def _wanted(named: Source, accept: Callable[[Source], bool] | None, warn: Warn) -> list[Source]:
+    files = _files(named.path, set()) if named.path.is_dir() else [named]
+    held = [member for file in files for member in _unzipped(file)]
+    if held == [named]:
+        return held
+    held = [s for s in held if Path(str(s)).name != META_FILE]  # read with the CSV beside it
+    wanted = [source for source in held if accept is None or _is_wanted(source, accept)]
+    if wanted and (passed := sorted(map(str, set(held) - set(wanted)))):
+        warn(f"passed over other kinds of file: {some_of(passed)}")
+    return wanted or [named]  # which fails in its turn, after the others have been done
 
 
 def unique_names(sources: Sequence[Source]) -> dict[Source, str]:
@@ -113,31 +114,32 @@ def unique_names(sources: Sequence[Source]) -> dict[Source, str]:
     return names
 
 
-def _attempt(function: Callable[[Source], T], source: Source) -> tuple[list[T], str]:
-    """The result, or else why there is none."""
+def _attempt(function: Callable[..., T], source: Source, *more: Any) -> tuple[list[T], list[str]]:
+    """The result, or else what was said on the way and why there is none."""
     try:
         if source.path.is_dir():
             os.listdir(source.path)
-            return [], f"{source}: the folder holds nothing to read"
-        return [function(source)], ""
+            return [], [f"{source}: the folder holds nothing to read"]
+        return [function(source, *more)], []
     except IonpeakError as error:
-        return [], str(error) if str(source) in str(error) else f"{source}: {error}"
+        cause = str(error) if str(source) in str(error) else f"{source}: {error}"
+        return [], [*error.warnings, cause]
     except BrokenPipeError:
         raise
     except OSError as error:
-        return [], f"{source}: {error.strerror or error}"
+        return [], [f"{source}: {error.strerror or error}"]
     except MemoryError:
-        return [], f"{source}: not enough memory"
+        return [], [f"{source}: not enough memory"]
     except Exception as error:  # a bug that one file provokes must not cost the other results
         from traceback import extract_tb
 
         frame = extract_tb(error.__traceback__)[-1]
         place = f"{Path(frame.filename).name}:{frame.lineno}"
-        return [], f"{source}: internal error at {place}: {error!r}"
+        return [], [f"{source}: internal error at {place}: {error!r}"]
 
 
 def _in_parallel(
-    function: Callable[[Source], T], sources: Sequence[Source], jobs: int, note: _Note[T]
+    function: Callable[..., T], tasks: Sequence[tuple[Any, ...]], jobs: int, note: _Note[T]
 ) -> None:
     from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
     from multiprocessing import active_children, get_context
@@ -147,14 +149,14 @@ def _in_parallel(
     pool = ProcessPoolExecutor(jobs, get_context("spawn"), _become_a_job)
     futures = {}
     try:
-        for index, source in enumerate(sources):
-            futures[index] = pool.submit(_attempt, function, source)
-        for index, source in enumerate(sources):
+        for index, task in enumerate(tasks):
+            futures[index] = pool.submit(_attempt, function, *task)
+        for index, (source, *_) in enumerate(tasks):
             try:
                 note(index, *futures[index].result())
             except BrokenExecutor:
                 cause = "a job was killed, perhaps for lack of memory; use fewer --jobs"
-                note(index, [], f"{source}: {cause}")
+                note(index, [], [f"{source}: {cause}"])
             del futures[index]
     except KeyboardInterrupt:
         for index, future in futures.items():  # those that overtook a slower one
@@ -175,27 +177,39 @@ def _become_a_job() -> None:
     progress.silence()
 
 
-class Outcome(Generic[T]):
-    """What became of a batch: the `results` in order, and the number of `failures`."""
+class Outcome(NamedTuple, Generic[T]):
+    """What became of a batch: the `results` in order, and the sources that `failed`."""
 
-    def __init__(self, results: list[tuple[Source, T]], failures: int, interrupted: bool) -> None:
-        self.results, self.failures, self.interrupted = results, failures, interrupted
+    results: list[tuple[Source, T]]
+    failed: list[Source]
+    interrupted: bool
+
+    @property
+    def failures(self) -> int:
+        return len(self.failed)
 
     @property
     def status(self) -> int:
         """The exit status of a command: 130 after Ctrl-C, 1 if a file failed, else 0."""
-        return 130 if self.interrupted else 1 if self.failures else 0
+        return 130 if self.interrupted else 1 if self.failed else 0
 
 
-def work(function: Callable[[Source], T], sources: Sequence[Source], jobs: int = 1) -> Outcome[T]:
+def work(
+    function: Callable[..., T],
+    sources: Sequence[Source] | Mapping[Source, tuple[Any, ...]],
+    jobs: int = 1,
+    warn: Warn = warn,
+) -> Outcome[T]:
     """Call `function` on each of `sources`, `jobs` at a time; 0 uses every processor.
 
-    A failure is reported on standard error and the work goes on. Ctrl-C ends the work, and what
-    was finished is in the outcome, for the caller to write.
+    A mapping gives further arguments for each source. `warn` is told of a failure, and the work
+    goes on. Ctrl-C ends the work, and what was finished is in the outcome, for the caller to write.
 
     >>> outcome = work(read, expand(["study"]))  # doctest: +SKIP
     >>> names = [source.name for source, measurement in outcome.results]  # doctest: +SKIP
     """
+    tasks = [(s, *(sources[s] if isinstance(sources, Mapping) else ())) for s in sources]
+    sources = list(sources)
     jobs = min(jobs or os.cpu_count() or 1, len(sources))
     done: dict[int, list[T]] = {}
     interrupted, several = False, len(sources) > 1
@@ -203,34 +217,34 @@ def work(function: Callable[[Source], T], sources: Sequence[Source], jobs: int =
     try:
         with progress.shown(description, len(sources) if several else None, several) as advance:
 
-            def note(index: int, values: list[T], problem: str) -> None:
+            def note(index: int, values: list[T], problems: list[str]) -> None:
                 done[index] = values
-                if problem:
+                for problem in problems:
                     warn(problem)
                 advance()
 
             if jobs > 1:
-                _in_parallel(function, sources, jobs, note)
+                _in_parallel(function, tasks, jobs, note)
             else:
-                for index, source in enumerate(sources):
-                    note(index, *_attempt(function, source))
+                for index, task in enumerate(tasks):
+                    note(index, *_attempt(function, *task))
     except KeyboardInterrupt:
         interrupted = True
     results = [(sources[index], value) for index in sorted(done) for value in done[index]]
-    failures = len(done) - len(results)
-    if failures and several:
-        warn(f"{failures} of {len(sources)} files failed")
+    failed = [sources[index] for index in sorted(done) if not done[index]]
+    if failed and several:
+        warn(f"{len(failed)} of {len(sources)} files failed")
     if interrupted and len(done) < len(sources):
         left = [source for index, source in enumerate(sources) if index not in done]
         warn(f"interrupted: {len(left)} of {len(sources)} files were not done, from {left[0]} on")
-    return Outcome(results, failures, interrupted)
+    return Outcome(results, failed, interrupted)
 
 
 def run(
-    function: Callable[[Source], T], sources: Sequence[Source], jobs: int = 1
+    function: Callable[[Source], T], sources: Sequence[Source], jobs: int = 1, warn: Warn = warn
 ) -> tuple[list[tuple[Source, T]], int]:
     """`work` for a caller that has no use for a part: the results, and the number that failed."""
-    outcome = work(function, sources, jobs)
+    outcome = work(function, sources, jobs, warn)
     if outcome.interrupted:
         raise KeyboardInterrupt
     return outcome.results, outcome.failures

@@ -4,13 +4,12 @@ import re
 import warnings
 from collections.abc import Callable
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 from ionpeak_host.errors import IonpeakError
 from ionpeak_host.formats import columns, library
 from ionpeak_host.formats.columns import TableColumn
-from ionpeak_host.formats.source import Source
+from ionpeak_host.formats.source import Location, Source
 from ionpeak_host.formats.tables import Row, Table, read_table
 from ionpeak_host.formats.totals import drop_totals
 from ionpeak_host.model.compound import (
@@ -54,7 +53,7 @@ _ION = re.compile(r"\b(monomer|dimer|trimer|polymer)\b", re.IGNORECASE)
 
 
 def read_compounds(
-    path: str | Path, warn: Callable[[str], None] = warnings.warn, *, timed: bool = True
+    path: Location, warn: Callable[[str], None] = warnings.warn, *, timed: bool = True
 ) -> list[Compound]:
     """The compounds of the table, VisualNow layer or VOCal library at `path`.
 

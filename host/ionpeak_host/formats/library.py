@@ -8,7 +8,7 @@ measurement. One of the notes, whose place differs between versions, is the drif
 import re
 
 from ionpeak_host.formats import columns, limits, numbers, text
-from ionpeak_host.formats.source import HEAD_BYTES, Source
+from ionpeak_host.formats.source import Source
 from ionpeak_host.formats.tables import Table
 from ionpeak_host.model.warnings import some_of
 
@@ -19,8 +19,7 @@ _ACROSS = list(_UNITS.values())
 
 def is_library(source: Source) -> bool:
     """Whether a file is an .iml, by its name or else by its comments and tabs."""
-    with source.open() as stream:
-        head = text.preview(stream.read(HEAD_BYTES))
+    head = text.preview(source.head())
     lines = [line for line in head.splitlines() if line.strip()]
     first = next((line.split("\t") for line in lines if not _is_comment(line)), [])
     named = re.search(r"\.iml(\.gz)?$", str(source), re.IGNORECASE)

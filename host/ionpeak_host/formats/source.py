@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 from ionpeak_host.errors import IonpeakError
 from ionpeak_host.formats import limits
 from ionpeak_host.formats.text import composed, quoted
+from ionpeak_host.model.measurement import FileMark
 
 if TYPE_CHECKING:
     from zipfile import ZipFile
@@ -86,6 +87,18 @@ class Source:
         if path.name == VALUES_FILE:  # every such run has this name, in a folder or zip of its own
             path = Path(os.path.abspath(path)).parent
         return measurement_name(_printable(self.part or path.name))
+
+    @property
+    def key(self) -> tuple[str, str | None, str | None]:
+        """The same for all the paths that lead to it."""
+        return os.path.realpath(self.path), self.member, self.part
+
+    def mark(self) -> FileMark | None:
+        """Its file as it is now. None for a pipe, or for a file that is not there."""
+        if not self.path.is_file():
+            return None
+        status = self.path.stat()
+        return FileMark(str(self), self.key[0], status.st_size, status.st_mtime_ns)
 
     def meta(self) -> "Source | None":
         """The header that lies beside it, if it is the CSV of a run for gc-ims-tools."""
@@ -163,6 +176,11 @@ class Source:
 
                 stream = stack.enter_context(_guarded(GzipFile(fileobj=stream), str(source), limit))
             yield stream
+
+    def head(self) -> bytes:
+        """The beginning of the unpacked content, by which a format is told."""
+        with self.open() as stream:
+            return stream.read(HEAD_BYTES)
 
     def read_bytes(self) -> bytes:
         """The whole unpacked content of a table or another small file."""

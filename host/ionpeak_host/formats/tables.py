@@ -3,16 +3,18 @@
 import csv
 import io
 import re
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from itertools import islice, zip_longest
 from math import isnan
 from typing import Any, TextIO
 
 from ionpeak_host.errors import IonpeakError
-from ionpeak_host.formats import limits, numbers, text, workbook
+from ionpeak_host.formats import limits, numbers, provenance, text, workbook
 from ionpeak_host.formats.output import Destination, atomic_bytes, atomic_text
-from ionpeak_host.formats.source import ZIP, Location, Source
+from ionpeak_host.formats.source import XLS, ZIP, Location, Source
+from ionpeak_host.model.provenance import Provenance
+from ionpeak_host.model.results import Content
 from ionpeak_host.model.warnings import some_of
 
 Required = Sequence[str | tuple[str, ...]]
@@ -72,6 +74,7 @@ class Table:
     """Trimmed text cells under a header. Made by `read_table` and `from_cells`.
 
     `warnings` say what was left out or assumed; whoever reads a table passes them on.
+    `provenance` is that of the file, if ionpeak wrote one into it.
     """
 
     def __init__(self, label: str, columns: list[str], lines: _Lines, delimiter: str) -> None:
@@ -80,6 +83,7 @@ class Table:
         self._notations: dict[int | None, numbers.Notation] = {}
         self.rows: list[Row] = []
         self.warnings: list[str] = []
+        self.provenance: Provenance = {}
         self.sheet = ""  # its title, if the workbook has several with such a table
         width = len(columns)
         for line, cells in lines:
@@ -287,10 +291,12 @@ def read_tables(where: Location, required: Required = ()) -> list[Table]:
     """`read_table` for every sheet of a workbook that has the `required` columns."""
     source = Source.of(where)
     with source.open(limits.MAX_TABLE_BYTES) as stream:
-        if not stream.peek(4).startswith((ZIP, workbook.XLS)):
+        if not stream.peek(4).startswith((ZIP, XLS)):
             return [parse_table(text.read_text(stream, str(source)), str(source), required)]
         content = stream.read()
     sheets = [sheet for sheet in workbook.sheets(content, str(source)) if any(map(any, sheet[1]))]
+    origin = provenance.from_sheet(dict(sheets).get(provenance.SHEET, []))
+    sheets = [sheet for sheet in sheets if not (origin and sheet[0] == provenance.SHEET)]
     tables, headless = [], []
     for title, rows in sheets:
         label = f"{source}: sheet {title!r}" if len(sheets) > 1 else str(source)
@@ -299,7 +305,7 @@ def read_tables(where: Location, required: Required = ()) -> list[Table]:
             headless.append((header[0] if header else (-len(required) - 1,), label, rows))
         else:
             tables.append(Table.from_cells(label, rows, required))
-            tables[-1].sheet = title
+            tables[-1].sheet, tables[-1].provenance = title, origin
     if not tables:  # the sheet that comes closest says what it lacks
         _, label, rows = max(headless, key=lambda h: h[0][0], default=((), str(source), []))
         if all(len(_trimmed(row)) < 2 for row in rows):  # a CSV that was opened as one column
@@ -343,21 +349,33 @@ def csv_writer(stream: TextIO, delimiter: str = ",") -> Callable[[Iterable[Any]]
     return write
 
 
-def write_csv(stream: TextIO, header: Iterable[str], rows: Iterable[Iterable[Any]]) -> None:
+def write_csv(
+    stream: TextIO, header: Iterable[str], rows: Iterable[Iterable[Any]], delimiter: str = ","
+) -> None:
     """Write a whole table with `csv_writer`."""
-    write = csv_writer(stream)
+    write = csv_writer(stream, delimiter)
     write(header)
     for row in rows:
         write(row)
 
 
+def save_workbook(path: Destination, tables: Mapping[str, Content], origin: Provenance) -> None:
+    """Write an .xlsx with a sheet for each table, and a last one for their provenance."""
+    last = {provenance.SHEET: provenance.as_sheet(origin)} if origin else {}
+    with atomic_bytes(path) as binary:
+        workbook.write_workbook(binary, {**tables, **last})
+
+
 def save_table(
-    path: Destination | None, title: str, header: Iterable[str], rows: Iterable[Iterable[Any]]
+    path: Destination | None,
+    title: str,
+    header: Sequence[str],
+    rows: Iterable[Sequence[Any]],
+    origin: Provenance | None = None,
 ) -> None:
-    """Write CSV or, if `path` ends in .xlsx, a workbook with the one sheet `title`."""
+    """Write CSV or, if `path` ends in .xlsx, a workbook with the sheet `title` and its `origin`."""
     if path and workbook.is_workbook_name(path):
-        with atomic_bytes(path) as binary:
-            workbook.write_workbook(binary, {title: (header, rows)})
+        save_workbook(path, {title: (header, rows)}, origin or {})
     else:
         with atomic_text(path) as stream:
             write_csv(stream, header, rows)

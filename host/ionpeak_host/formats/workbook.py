@@ -4,7 +4,7 @@ import io
 import os
 import re
 import warnings
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from datetime import date, datetime, time, timedelta
 from math import isfinite
@@ -12,15 +12,14 @@ from typing import Any, BinaryIO
 
 from ionpeak_host.errors import IonpeakError
 from ionpeak_host.formats import limits
-from ionpeak_host.formats.source import ZIP, open_zip
+from ionpeak_host.formats.source import XLS, ZIP, open_zip
 from ionpeak_host.formats.text import composed
+from ionpeak_host.model.results import Content
 
-XLS = b"\xd0\xcf\x11\xe0"
 _PARTS = (b"[Content_Types].xml", b"_rels/", b"docProps/", b"xl/")
 _MOST_ROWS, _MOST_COLUMNS, _MOST_CHARACTERS = 1_048_576, 16_384, 32_767  # Excel's own limits
 
 Rows = list[list[str]]
-Sheet = tuple[Iterable[str], Iterable[Iterable[Any]]]  # a header, and the rows under it
 
 
 class Number(str):
@@ -153,7 +152,7 @@ def _xls_sheets(content: bytes) -> Iterator[tuple[str, Rows]]:
             yield sheet.name, rows
 
 
-def write_workbook(stream: BinaryIO, tables: Mapping[str, Sheet]) -> None:
+def write_workbook(stream: BinaryIO, tables: Mapping[str, Content]) -> None:
     """Write an .xlsx with a sheet for each table. Text stays text; None and NaN are empty."""
     from openpyxl import Workbook
     from openpyxl.cell import WriteOnlyCell

@@ -2,13 +2,16 @@
 
 from bisect import bisect
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from math import exp, isfinite, log
 from typing import ClassVar, NamedTuple
 
+from ionpeak import Peak
 from ionpeak_host.errors import IonpeakError
 from ionpeak_host.model.measurement import Measurement
+from ionpeak_host.model.provenance import Provenance
+from ionpeak_host.model.results import Content, Tabular
 
 INTERPOLATIONS = ("log", "linear")
 INDEX_COLUMNS = ("retention_index", "retention_index_flag")
@@ -30,13 +33,27 @@ class Mobility(NamedTuple):
     rip_irm: float
 
 
+@dataclass
+class Found:
+    """For each member the peak that gives its time, and the other ions that elute with it.
+
+    `known` is the peak of the mobility standard.
+    """
+
+    peaks: list[Peak]
+    partners: list[list[Peak]]
+    warnings: list[str]
+    known: Peak | None = None
+
+
 @dataclass(frozen=True)
-class Ladder:
+class Ladder(Tabular):
     """Retention indices by `rungs`, a scale of IRM by `mobility`, or both.
 
     Between two rungs the index is a straight line in the logarithm of the retention time, as in
     VOCal, or with `interpolation` "linear" in the time itself. Beyond the first and the last rung
-    the nearest line goes on. `measurement` names the run of the standard.
+    the nearest line goes on. `measurement` names the run of the standard, and `found` has its
+    peaks if the ladder was just made. `provenance` and `warnings` are as for every result.
 
     >>> Ladder((Rung("a", 600, 100), Rung("b", 800, 400))).retention_index(200)
     700.0
@@ -46,6 +63,9 @@ class Ladder:
     interpolation: str = "log"
     mobility: Mobility | None = None
     measurement: str = ""
+    found: Found | None = field(default=None, compare=False, repr=False)
+    provenance: Provenance = field(default_factory=dict, compare=False, repr=False)
+    warnings: list[str] = field(default_factory=list, compare=False, repr=False)
 
     # It takes an extraction to find a run's RIP, so `retention` supplies this method.
     rescaled: ClassVar[Callable[["Ladder", Measurement], Measurement]]
@@ -63,6 +83,21 @@ class Ladder:
                     f"({a.retention_index:g}, {a.retention_s:g} s) to {b.name} "
                     f"({b.retention_index:g}, {b.retention_s:g} s)"
                 )
+
+    @property
+    def title(self) -> str:
+        scale = f", {self.mobility.irm_per_ms:g} Vs/cm² for each ms" if self.mobility else ""
+        return f"The ladder of {self.measurement}: compounds {len(self.rungs)}{scale}"
+
+    def table(self) -> Content:
+        return Rung._fields, self.rungs
+
+    def joined(self, other: "Ladder", label: str) -> "Ladder":
+        """The indices of one with the mobility of the other, which an error calls `label`."""
+        if (self.rungs and other.rungs) or (self.mobility and other.mobility):
+            what = "retention indices" if self.rungs and other.rungs else "mobility"
+            raise IonpeakError(f"{label}: a second calibration of {what}; pass only one")
+        return replace(other if other.rungs else self, mobility=self.mobility or other.mobility)
 
     def retention_index(self, retention_s: float) -> float | None:
         """The index at a retention time, to a tenth. None at 0 s, which has no logarithm."""

@@ -4,7 +4,7 @@ import mmap
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from datetime import datetime
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -31,6 +31,15 @@ def stream_rows(signal: NDArray[Any], stride: int = 1) -> Iterator[NDArray[Any]]
             passed_bytes = 0
 
 
+class FileMark(NamedTuple):
+    """A file as it was named, and what tells whether it has changed since."""
+
+    label: str
+    path: str
+    size: int
+    modified_ns: int
+
+
 @dataclass
 class Measurement:
     """A whole run, as `read` and `from_matrix` give it.
@@ -48,6 +57,7 @@ class Measurement:
         origins: where each constant came from.
         warnings: what was guessed, or is in doubt.
         rip_is_sure: False if the peak that `rip_irm` was taken from may as well be a compound.
+        file: the file that it was read from, for the provenance of results.
 
     Example:
         run = read("run.csv")
@@ -68,6 +78,7 @@ class Measurement:
     warnings: list[str] = field(default_factory=list)  # what was guessed, or is in doubt
     retention_unit: str = "s"  # of the times in that file; `retention_s` is always in seconds
     rip_is_sure: bool = True
+    file: FileMark | None = None
 
     def spectra(self) -> Iterator[NDArray[Any]]:
         """The rows of `signal` in turn, without keeping a file that is mapped in memory."""

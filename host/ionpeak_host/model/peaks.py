@@ -1,14 +1,17 @@
 """A run's peaks, and the columns of their table."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from datetime import datetime
 from operator import attrgetter
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ionpeak import Instrument, Peak
+from ionpeak import Instrument, Peak, Settings
 from ionpeak_host.model.dimers import monomers
+from ionpeak_host.model.provenance import Provenance
+from ionpeak_host.model.results import Content, OfMeasurement, short
 
 VERSION = 1
 _DESCRIPTORS = "retention_s irm drift_ms height snr volume retention_fwhm_s irm_fwhm".split()
@@ -36,9 +39,11 @@ class ListedPeak(Peak, Mapping[str, Any]):
     """A peak that is also its row of the table, which is how pandas finds the columns.
 
     `rip_relative` is its drift time over the RIP's. It is None, and no column, without a RIP.
+    `further` names the columns that `PeakList.annotate` has added.
     """
 
     version = VERSION
+    further: tuple[str, ...] = ()
     __eq__ = object.__eq__
     __hash__ = object.__hash__
 
@@ -56,7 +61,7 @@ class ListedPeak(Peak, Mapping[str, Any]):
 
     @property
     def _columns(self) -> tuple[str, ...]:
-        return COLUMNS if self.rip_relative is None else ALL_COLUMNS
+        return (*(COLUMNS if self.rip_relative is None else ALL_COLUMNS), *self.further)
 
     def __getitem__(self, column: str) -> Any:
         if column not in self._columns:
@@ -70,14 +75,15 @@ class ListedPeak(Peak, Mapping[str, Any]):
         return len(self._columns)
 
 
-class PeakList(list[Peak]):
-    """The peaks of one measurement. `pandas.DataFrame(peaks)` gives their table.
+class PeakList(list[Peak], OfMeasurement):
+    """The `peaks` of one `measurement`, from whatever source. `to_frame()` gives their table.
 
     `instrument` and `retention_s` are the measurement's axes, which PEAX's format refers to.
     `rip_irm` is the position of the run's RIP in Vs/cm², or 0 if it is unknown. `warnings` are
-    sentences on what the extractor doubts.
+    sentences on what the extractor doubts. `recorded` is the run's date and `settings` are those
+    of the extraction, where they are known.
 
-    Example: `pandas.DataFrame(extract(read("run.csv")))[["retention_s", "irm", "height"]]`
+    Example: `extract("run.csv").to_frame()[["retention_s", "irm", "height"]]`
     """
 
     def __init__(
@@ -96,11 +102,39 @@ class PeakList(list[Peak]):
         self.measurement = measurement
         self.instrument = instrument
         self.retention_s = retention_s
+        self.recorded: datetime | None = None
+        self.settings: Settings | None = None
+        self.provenance: Provenance = {}
+        self.further: tuple[str, ...] = getattr(self[0], "further", ()) if self else ()
 
-    def renamed(self, measurement: str) -> "PeakList":
-        """The same peaks under another measurement's name."""
-        axes = self.instrument, self.retention_s
-        return PeakList(self, measurement, *axes, rip_irm=self.rip_irm, warnings=self.warnings)
+    def annotate(self, columns: Mapping[str, Sequence[Any]]) -> None:
+        """Add columns to the table, each with a cell for every peak. They become its attributes."""
+        self.further = tuple(dict.fromkeys((*self.further, *columns)))
+        for number, peak in enumerate(self):
+            cells = {column: values[number] for column, values in columns.items()}
+            vars(peak).update(cells, further=self.further)
+
+    @property
+    def title(self) -> str:
+        return f"{self.measurement}: peaks {len(self)}"
+
+    @classmethod
+    def joint_table(cls, results: "Sequence[PeakList]") -> Content:
+        """`compound` keeps the place that it has in release 0.1.0."""
+        further = list(dict.fromkeys(column for peaks in results for column in peaks.further))
+        of_runs = any(peaks.rip_irm or peaks.instrument for peaks in results)
+        columns = [*COLUMNS, *(["compound"] if "compound" in further else [])]
+        columns += [*(ADDED_COLUMNS if of_runs else ()), *(c for c in further if c != "compound")]
+        columns += [DIMER_COLUMN] if of_runs else []
+
+        def rows(peaks: PeakList) -> Iterator[list[Any]]:
+            for number, (peak, monomer) in enumerate(zip(peaks, monomers(peaks), strict=True), 1):
+                row = table_row(peaks.measurement, number, peak) + added_cells(peak, peaks.rip_irm)
+                cells = vars(peak) | dict(zip(ALL_COLUMNS, row, strict=True))
+                cells[DIMER_COLUMN] = None if monomer is None else monomer + 1
+                yield list(map(cells.get, columns))
+
+        return columns, (row for peaks in results for row in rows(peaks))
 
 
 def rip_relative(irm: float, rip_irm: float | None) -> float | None:
@@ -129,17 +163,12 @@ def table_row(measurement: str, number: int, peak: Peak) -> list[Any]:
 
     The shapes keep more digits, since a mode is the small difference of a mean and an offset.
     """
-    descriptors = [float(f"{getattr(peak, name):.6g}") for name in _DESCRIPTORS]
-    shapes = [float(f"{attrgetter(path)(peak):.9g}") for path in _SHAPES.values()]
+    descriptors = [short(getattr(peak, name)) for name in _DESCRIPTORS]
+    shapes = [short(attrgetter(path)(peak), 9) for path in _SHAPES.values()]
     return [measurement, number, *descriptors, *shapes, int(peak.flags), VERSION]
 
 
 def added_cells(peak: Peak, rip_irm: float) -> list[Any]:
     """One peak's cells under `ADDED_COLUMNS`."""
     relative = rip_relative(peak.irm, rip_irm) or getattr(peak, "rip_relative", None)
-    return [relative and float(f"{relative:.6g}"), " ".join(flag_names(peak.flags))]
-
-
-def dimer_cells(peaks: Sequence[Peak]) -> list[int | None]:
-    """For each peak that is a dimer, the number of its monomer."""
-    return [None if index is None else index + 1 for index in monomers(peaks)]
+    return [short(relative), " ".join(flag_names(peak.flags))]

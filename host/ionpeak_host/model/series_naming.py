@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from ionpeak_host.model.compound import Compound, Scales
 from ionpeak_host.model.naming import Naming, identify
-from ionpeak_host.model.series import Reduced
+from ionpeak_host.model.series import Reduced, Series
 from ionpeak_host.model.warnings import some_of
 
 
@@ -53,6 +53,9 @@ class Namer:
         return said
 
 
-def name_models(reduced: Reduced, compounds: Sequence[Compound]) -> list[str]:
-    """A name for each peak of one spectrum, or "" where no compound is near."""
-    return Namer(compounds)(reduced).names
+def name_series(series: Series, compounds: Sequence[Compound]) -> list[str]:
+    """Give the series its `names` and `also_fits`, and return what is doubted about them."""
+    namer = Namer(compounds)
+    found = list(map(namer, series))
+    series.names, series.also_fits = [one.names for one in found], [one.also_fits for one in found]
+    return namer.warnings

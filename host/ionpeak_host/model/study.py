@@ -3,12 +3,23 @@
 from dataclasses import dataclass, field
 from datetime import datetime
 from enum import StrEnum
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ionpeak_host.errors import IonpeakError
+from ionpeak_host.model.ladder import INDEX_COLUMNS
+from ionpeak_host.model.provenance import Provenance
+from ionpeak_host.model.results import Content, Tabular, frame
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
 Floats = NDArray[np.float64]
 Indices = NDArray[np.intp]
+
+PLACE = ("retention_s", "irm", "retention_spread_s", "irm_spread")
 
 
 class CellState(StrEnum):
@@ -99,14 +110,14 @@ class StudyPeaks:
 
 
 @dataclass(frozen=True)
-class Study:
+class Study(Tabular):
     """A feature table with all that is known of its rows and columns.
 
     `features`, `states` and `filled` have a row for each measurement and a column for each
     cluster. `states` holds the values of `CellState`, `filled` marks what `--fill` measured, and
     `notes` gives the reason for a state by (row, column). `blanks`, `shifts`, `raw_files` and
     `irm_per_ms` have an entry for each measurement; `constants` are the instrument flags that the
-    raw files were read with.
+    raw files were read with. `provenance` and `warnings` are those of its making.
     """
 
     value: str  # "height" or "volume"
@@ -126,6 +137,8 @@ class Study:
     irm_per_ms: list[float | None] = field(default_factory=list)
     constants: dict[str, float | str] = field(default_factory=dict)
     times: list[float] | list[datetime] | None = None  # if every measurement has one
+    provenance: Provenance = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
 
     def __post_init__(self) -> None:
         """Complete what a study of an earlier release does not hold."""
@@ -138,3 +151,47 @@ class Study:
         for name, entry in usual.items():
             if not getattr(self, name):
                 object.__setattr__(self, name, [entry] * len(self.measurements))
+
+    @property
+    def title(self) -> str:
+        """The counts of what it holds; after the first three, only those above 0."""
+        counts = {
+            "named": sum(bool(cluster.name) for cluster in self.clusters),
+            "dimers": sum(bool(cluster.dimer_of) for cluster in self.clusters),
+            "in the blanks": sum(cluster.in_blanks for cluster in self.clusters),
+        }
+        for state in CellState:
+            if state not in (CellState.FOUND, CellState.NOT_FOUND):
+                counts[state] = int((self.states == state.value).sum())
+        sizes = len(self.measurements), len(self.peaks.irm), len(self.clusters)
+        further = "".join(f", {name} {count}" for name, count in counts.items() if count)
+        return "measurements {}, peaks {}, clusters {}".format(*sizes) + further
+
+    def to_frame(self, name: str = "features") -> "DataFrame":
+        """The table "features", "states" or "clusters" as a pandas DataFrame."""
+        return frame(self.table(name))
+
+    def table(self, name: str = "features") -> Content:
+        if name == "clusters":
+            return self._cluster_table()
+        if name not in ("features", "states"):
+            raise IonpeakError(f"the table must be features, states or clusters, not {name!r}")
+        labels, cells = (self.labels, self.features) if name == "features" else ({}, self.states)
+        rows = (
+            [measurement, *(texts[row] for texts in labels.values()), *cells[row].tolist()]
+            for row, measurement in enumerate(self.measurements)
+        )
+        return ["measurement", *labels, *(cluster.column for cluster in self.clusters)], rows
+
+    def _cluster_table(self) -> Content:
+        clusters, columns = self.clusters, ["name", *PLACE, "count", "drift_ms", "rip_relative"]
+        columns += INDEX_COLUMNS if any(c.retention_index is not None for c in clusters) else ()
+        columns += ["also_fits"] if any(c.name or c.also_fits for c in clusters) else []
+        columns += ["dimer_of", "retention_fwhm_s", "irm_fwhm"]
+        columns += ["blank_level", "in_blanks"] if any(self.blanks) else []
+
+        def cell(value: Any) -> Any:
+            return ("yes" if value else "") if isinstance(value, bool) else value
+
+        rows = ([c.id, *(cell(getattr(c, column)) for column in columns)] for c in clusters)
+        return ["cluster", *columns], rows

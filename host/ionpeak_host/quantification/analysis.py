@@ -13,13 +13,13 @@ from ionpeak_host.model.ladder import Ladder
 from ionpeak_host.model.measurement import Measurement
 from ionpeak_host.model.naming import placeable
 from ionpeak_host.model.peaks import rip_relative
+from ionpeak_host.model.quantities import Quantification, RegionFit, Result
 
 from .component import from_peaks, separations
 from .ground import Ground
 from .ions import together
 from .measuring import FEWEST_SAMPLES, Measuring
 from .regions import Targets
-from .results import Quantification, RegionFit, Result
 from .setups import setup_of
 
 METHODS = ("quantile", "lognormal")
@@ -80,7 +80,7 @@ def quantify(
     unlisted = _unlisted(list(measured.results.values()), regions)
     warnings += ground.warnings
     return Quantification(
-        measurement.name, results, unlisted, regions, ground.background, places, warnings
+        measurement.name, results, unlisted, regions, ground.background, places, warnings, ladder
     )
 
 

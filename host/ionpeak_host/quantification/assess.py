@@ -6,13 +6,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ionpeak import Peak
+from ionpeak_host.model.quantities import CUT_OFF, DEPLETED, MISSHAPEN, Result, ResultStatus
 
 from . import component as c
 from .component import Array
 from .fit import NARROWEST, WIDEST, Fit, guess
 from .naming import HIDDEN, name_components, rivals
 from .regions import Targets
-from .results import CUT_OFF, DEPLETED, MISSHAPEN, Result, ResultStatus
 
 _GOOD_FIT = 0.85  # the least fit quality of a good fit
 _NOISE_ALLOWANCE = 2.0  # noise alone seldom leaves more residual variance than this times its own

@@ -1,43 +1,26 @@
 """Calibrations: from standards to a curve for each compound, and from volumes to concentrations."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from math import isfinite
 from statistics import median
 
 from ionpeak_host.errors import IonpeakError
+from ionpeak_host.model.calibration import (
+    DOUBTFUL,
+    Calibration,
+    CalibrationCurve,
+    Dose,
+    Place,
+    Standard,
+)
+from ionpeak_host.model.quantities import DEPLETED, Concentration, Result, ResultStatus
+from ionpeak_host.quantification.curve import fit_curve
 
 from .checks import doubts
-from .curve import CalibrationCurve, Place, Standard, fit_curve
-from .results import DEPLETED, Result, ResultStatus
 from .setups import differences, usual_setup
 
-DOUBTFUL = "doubtful calibration"
 _MOVED_S, _MOVED_IRM = 1.5, 1.0  # peak widths from the standards' position: it is another peak
-
-
-@dataclass(frozen=True)
-class Dose:
-    """The known `concentration`, in any `unit`, of one `compound` in the standard `measurement`.
-
-    Example: `Dose("std1_ims", "acetone", 50, "ppb")`
-    """
-
-    measurement: str
-    compound: str
-    concentration: float
-    unit: str = ""
-
-
-@dataclass(frozen=True)
-class Concentration:
-    """An estimate with its 95% interval. None stands for unknown, or for no upper limit."""
-
-    value: float | None = None
-    low: float | None = None
-    high: float | None = None
-    unit: str = ""
-    flag: str = ""
 
 
 def calibrate(
@@ -45,7 +28,7 @@ def calibrate(
     results: Mapping[str, Sequence[Result]],
     kind: str = "auto",
     warn: Callable[[str], None] = lambda message: None,
-) -> dict[str, CalibrationCurve]:
+) -> Calibration:
     """A curve for each compound of `doses`, from `results` by the measurement's name.
 
     Parameters:
@@ -90,7 +73,7 @@ def calibrate(
         places = [place for place in map(_place, used) if place]
         place = Place(*map(median, zip(*places, strict=True))) if places else None
         curves[compound] = replace(curve, warnings=warnings, place=place, setup=setup)
-    return curves
+    return Calibration(curves)
 
 
 def _place(result: Result) -> Place | None:
@@ -135,7 +118,7 @@ def concentration(result: Result, curves: Mapping[str, CalibrationCurve]) -> Con
         else []
     )
     flags += mismatches(result, curve)
-    flags += [DOUBTFUL] if any(f": {DOUBTFUL}: " in text for text in curve.warnings) else []
+    flags += [DOUBTFUL] if curve.is_doubtful else []
     if result.volume is None or result.volume_se is None:
         return Concentration(unit=curve.unit, flag="; ".join(flags))
     if (

@@ -7,8 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import optimize
 
+from ionpeak_host.model.calibration import Standard
+
 from .component import Array
-from .curve import Standard
 
 _USUAL_SCATTER = 0.02  # of a volume: no dosing is better than this
 _STRAY_SIGMAS, _LEAST_STRAY = 4.0, 0.2  # a stray is off by both: scatters, and share of its volume

@@ -1,122 +1,21 @@
-"""One compound's calibration curve: its fit to standards, and the way back to a concentration."""
+"""One compound's calibration curve: its fit to standards."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 from scipy import optimize, stats
 
 from ionpeak_host.errors import IonpeakError
+from ionpeak_host.model.calibration import CalibrationCurve, Standard, gradients
 
 from .component import Array
 
 CURVES = ("auto", "linear", "saturating")
-CONFIDENCE = 0.95
-# In standard deviations of a blank. The usual 3.3 would promise too much: a peak must stand out
-# from the noise of a whole region, not of one known place.
-_DETECTION_LIMIT, _QUANTIFICATION_LIMIT = 5, 10
 _BEND_SIGNIFICANCE = 0.05
 
 
-class Standard(NamedTuple):
-    """A compound's volume at a known concentration."""
-
-    measurement: str
-    concentration: float
-    volume: float
-    volume_se: float
-
-
-class Place(NamedTuple):
-    """Where the standards' peak lies, how wide it is, and how many ions were summed."""
-
-    retention_s: float
-    irm: float
-    retention_fwhm_s: float
-    irm_fwhm: float
-    ions: float = 1
-
-
-@dataclass(frozen=True)
-class CalibrationCurve:
-    """volume = intercept + slope · c / (1 + saturation · c), for a concentration c.
-
-    A volume with the standard error e scatters about the curve with the standard deviation
-    hypot(error_scale · e, relative_sd · volume). `covariance` is that of intercept, slope and
-    saturation, and `blank_sd` the scatter of a volume at zero concentration. `place` and `setup`
-    say where the peak was and on which instrument; a calibration of release 0.1.0 has neither.
-    """
-
-    unit: str
-    intercept: float
-    slope: float
-    saturation: float  # 0 for a straight line
-    covariance: list[list[float]]
-    error_scale: float
-    relative_sd: float
-    degrees_of_freedom: int
-    blank_sd: float
-    standards: list[Standard]
-    warnings: list[str] = field(default_factory=list)  # what is in doubt about the standards
-    place: Place | None = None
-    setup: dict[str, float | str] = field(default_factory=dict)
-
-    @property
-    def kind(self) -> str:
-        return "saturating" if self.saturation else "linear"
-
-    @property
-    def detection_limit(self) -> float:
-        return _DETECTION_LIMIT * self.blank_sd / self.slope
-
-    @property
-    def quantification_limit(self) -> float:
-        return _QUANTIFICATION_LIMIT * self.blank_sd / self.slope
-
-    @property
-    def range(self) -> tuple[float, float]:
-        """The lowest and highest concentration of the standards."""
-        levels = [standard.concentration for standard in self.standards]
-        return min(levels), max(levels)
-
-    def volume(self, concentration: float) -> float:
-        """The curve's value."""
-        return self.intercept + self.slope * concentration / (1 + self.saturation * concentration)
-
-    @property
-    def residuals(self) -> list[float]:
-        """Each standard's volume less the curve's."""
-        return [s.volume - self.volume(s.concentration) for s in self.standards]
-
-    def scatter(self, volume: float, volume_se: float) -> float:
-        """The standard deviation of such a volume about the curve."""
-        return float(np.hypot(self.error_scale * volume_se, self.relative_sd * volume))
-
-    def concentration(self, volume: float) -> float:
-        """Zero for a volume below the intercept; infinite for one that the curve never reaches."""
-        net = max(volume - self.intercept, 0.0)
-        room = self.slope - self.saturation * net
-        return net / room if room > 0 else np.inf
-
-    def interval(self, volume: float, volume_se: float) -> tuple[float, float]:
-        """The 95% interval of the concentration, from the sample's scatter and the curve's."""
-        at = self.concentration(volume)
-        at = at if np.isfinite(at) else self.range[1]
-        gradient = _gradients(np.array([at]), self.slope, self.saturation)[0]
-        variance = self.scatter(volume, volume_se) ** 2
-        variance += max(gradient @ np.array(self.covariance) @ gradient, 0.0)
-        half = stats.t.ppf((1 + CONFIDENCE) / 2, self.degrees_of_freedom) * np.sqrt(variance)
-        return self.concentration(float(volume - half)), self.concentration(float(volume + half))
-
-
 Curve = CalibrationCurve  # its name in release 0.1.0
-
-
-def _gradients(concentrations: Array, slope: float, saturation: float) -> Array:
-    """The volume's derivatives with respect to intercept, slope and saturation, in columns."""
-    bent = concentrations / (1 + saturation * concentrations)
-    return np.stack([np.ones_like(bent), bent, -slope * bent**2], axis=1)
 
 
 class _Fit(NamedTuple):
@@ -130,7 +29,7 @@ def _weighted_fit(concentrations: Array, volumes: Array, sds: Array, bend: bool)
     """For a given saturation the curve is linear in the rest, so only that is searched for."""
 
     def at(saturation: float) -> _Fit:
-        design = _gradients(concentrations, 0.0, saturation)[:, :2] / sds[:, None]
+        design = gradients(concentrations, 0.0, saturation)[:, :2] / sds[:, None]
         norms = np.linalg.norm(design, axis=0)
         line = np.linalg.lstsq(design / norms, volumes / sds, rcond=None)[0] / norms
         chi_square = float(np.sum((design @ line - volumes / sds) ** 2))
@@ -197,7 +96,7 @@ def fit_curve(
     freedom = len(table) - count
     # Errors that all standards share are calibrated away, so the scatter may be below the errors.
     error_scale = min(float(np.sqrt(fit.chi_square / freedom)), 1.0)
-    design = _gradients(table[:, 0], fit.slope, fit.saturation)[:, :count] / sds[:, None]
+    design = gradients(table[:, 0], fit.slope, fit.saturation)[:, :count] / sds[:, None]
     norms = np.linalg.norm(design, axis=0)
     inverse = np.linalg.pinv(design / norms) / norms[:, None]
     covariance = np.zeros((3, 3))

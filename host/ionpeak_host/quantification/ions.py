@@ -7,8 +7,16 @@ their volumes keeps rising until the reactant ions run out.
 from collections.abc import Sequence
 from math import hypot
 
+from ionpeak_host.model.quantities import (
+    DEPLETED,
+    MISSHAPEN,
+    OUTSIDE,
+    SATURATED,
+    Result,
+    ResultStatus,
+)
+
 from .ground import Ground
-from .results import DEPLETED, MISSHAPEN, OUTSIDE, SATURATED, Result, ResultStatus
 
 _EXHAUSTED = 0.05  # of the RIP: with less left, more of the compound gives hardly any more ions
 FLATTENING = 0.7  # of the RIP: with less left, a monomer's top is flatter than the model's

@@ -7,6 +7,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ionpeak import Peak
+from ionpeak_host.model.quantities import (
+    CUT_OFF,
+    OUTSIDE,
+    SATURATED,
+    RegionFit,
+    Result,
+    ResultStatus,
+)
 
 from . import component as c
 from .assess import Assessment
@@ -16,7 +24,6 @@ from .ions import FLATTENING
 from .naming import name_components
 from .patch import Patch
 from .regions import Targets, group_overlapping, region_of_interest
-from .results import CUT_OFF, OUTSIDE, SATURATED, RegionFit, Result, ResultStatus
 from .separate import separate
 
 FEWEST_SAMPLES = 8  # along either axis of a region

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from statistics import median
 
 from ionpeak_host.formats import text
+from ionpeak_host.model.quantities import Setup
 
 from .ground import Ground
-from .results import Setup
 
 _SERIAL_KEYS = ("serialnumber", "sernum", "serno", "machineserial", "serial")
 # The factor by which each number may differ. The RIP's height stands for source and amplifier.

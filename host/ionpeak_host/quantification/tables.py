@@ -1,77 +1,17 @@
-"""The tables around quantification: the standards that go in and the results that come out."""
+"""The tables that go into quantification: the example list, and the standards."""
 
 import warnings
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
-from typing import Any, TextIO
 
 from ionpeak_host.errors import IonpeakError
 from ionpeak_host.formats import columns
 from ionpeak_host.formats.source import Location, measurement_name
-from ionpeak_host.formats.tables import Row, Table, read_table, write_csv
+from ionpeak_host.formats.tables import Row, Table, read_table
 from ionpeak_host.formats.totals import drop_totals
-from ionpeak_host.model.ladder import INDEX_COLUMNS, Ladder
-
-from .calibration import Dose, concentration
-from .curve import CalibrationCurve
-from .results import Result
+from ionpeak_host.model.calibration import Dose
 
 EXAMPLE_LIST = Path(__file__).with_name("acetone-isoprene.csv")
-
-_POSITION = ("retention_s", "irm", "drift_ms", "height")
-_COLUMNS = ("measurement", "compound", "volume", "volume_se", *_POSITION)
-_COLUMNS_AFTER = ("fit_quality", "status", "joint_volume", "note")
-_CALIBRATED = (
-    "concentration",
-    "concentration_low",
-    "concentration_high",
-    "unit",
-    "concentration_flag",
-)
-
-
-def write_results(
-    stream: TextIO,
-    results: Mapping[str, Sequence[Result]],
-    curves: Mapping[str, CalibrationCurve] | None = None,
-) -> None:
-    """Write `results_table` as CSV."""
-    write_csv(stream, *results_table(results, curves))
-
-
-def results_table(
-    results: Mapping[str, Sequence[Result]],
-    curves: Mapping[str, CalibrationCurve] | None = None,
-    ladder: Ladder | None = None,
-) -> tuple[list[str], Iterator[list[Any]]]:
-    """A header, and a row for each measurement and compound.
-
-    With `curves` they have concentrations too, and with a `ladder` retention indices.
-    """
-
-    has_ions = any(result.ions for own in results.values() for result in own)
-
-    def cells(measurement: str, result: Result) -> Iterator[str | float | None]:
-        yield from (measurement, result.compound, result.volume, result.volume_se)
-        yield from (getattr(result.peak, name, None) for name in _POSITION)
-        yield from (result.fit_quality, str(result.status), result.joint_volume, result.note)
-        if curves is not None:
-            found = concentration(result, curves)
-            yield from (found.value, found.low, found.high, found.unit, found.flag)
-        yield result.rip_relative
-        if ladder and ladder.rungs:
-            yield from ladder.cells(result.peak.retention_s if result.peak else None)
-        if has_ions:
-            yield from [ion.volume for ion in result.ions[:2]] or (None, None)
-
-    rows = (
-        [float(f"{cell:.6g}") if isinstance(cell, float) else cell for cell in cells(name, result)]
-        for name, own in results.items()
-        for result in own
-    )
-    header = [*_COLUMNS, *_COLUMNS_AFTER, *(() if curves is None else _CALIBRATED), "rip_relative"]
-    header += INDEX_COLUMNS if ladder and ladder.rungs else ()
-    return [*header, *(("monomer_volume", "dimer_volume") if has_ions else ())], rows
 
 
 def read_standards(

@@ -1,16 +1,20 @@
 """Each spectrum of a measurement reduced to peak models, for spectrometers without a column."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from itertools import islice
 
-from ionpeak import Settings, SpectrumError, Status, finder
+import numpy as np
+
+from ionpeak import Peak, Settings, SpectrumError, Status, finder
 from ionpeak.blank import Blank
 from ionpeak.reducer import Reducer
 from ionpeak_host.errors import IonpeakError
 from ionpeak_host.extraction.presets import preset
+from ionpeak_host.formats.rip import tops_of
 from ionpeak_host.model.measurement import Measurement, changed
-from ionpeak_host.model.series import Reduced
+from ionpeak_host.model.series import Reduced, Series
+from ionpeak_host.reduction.doubts import summarise
 
 __all__ = ["Reduced", "reduce"]
 
@@ -24,22 +28,36 @@ def own_rip_ms(measurement: Measurement) -> float:
 
 
 def with_rip_at(
-    measurement: Measurement, rip_ms: float, reach: float, witness: str, warn: Callable[[str], None]
-) -> Measurement:
+    measurement: Measurement, rip_ms: float, reach: float, witness: str
+) -> tuple[Measurement, list[str]]:
     """A measurement whose scale rests on its own RIP, given that a `witness` has it at `rip_ms`.
 
-    A peak that is later than that by more than the fraction `reach` was no RIP.
+    A peak that is later than that by more than the fraction `reach` was no RIP; a warning says so.
     """
     own_ms = own_rip_ms(measurement)
     if -finder.SEARCH < own_ms / rip_ms - 1 < reach:
         confirmed = abs(own_ms / rip_ms - 1) < finder.IN_PLACE
-        return replace(measurement, rip_is_sure=measurement.rip_is_sure or confirmed)
+        return replace(measurement, rip_is_sure=measurement.rip_is_sure or confirmed), []
     irm_per_ms = measurement.instrument.rip_irm / rip_ms
-    warn(
-        f"{measurement.name}: {witness} has the RIP at {rip_ms:.2f} ms and not at {own_ms:.2f}, "
+    return replace(changed(measurement, irm_per_ms=irm_per_ms), rip_is_sure=True), [
+        f"{witness} has the RIP at {rip_ms:.2f} ms and not at {own_ms:.2f}, "
         f"so {witness}'s scale is used: --irm-per-ms {irm_per_ms:.6g}"
-    )
-    return replace(changed(measurement, irm_per_ms=irm_per_ms), rip_is_sure=True)
+    ]
+
+
+def _calibrated(measurement: Measurement, blank: Blank) -> tuple[Measurement, list[str]]:
+    """The measurement, with the blank's word on the constants that were estimated from its peaks.
+
+    In clean gas no product ion widens the RIP, or is taken for it. A reducer cannot tell where the
+    blank's RIP is, as it seeks that only where the scale puts it.
+    """
+    if measurement.origins.get("gate_ms", "").startswith("estimated"):
+        measurement = changed(measurement, gate_ms=blank.gate_ms)
+    if own_rip_ms(measurement):
+        drift_ms = blank.start_ms + blank.step_ms * np.arange(len(blank.values), dtype=np.float64)
+        if rip := finder.choose_rip(tops_of(np.array(blank.values, float), drift_ms), clean=True):
+            return with_rip_at(measurement, rip.time, finder.IN_PLACE, "the blank")
+    return measurement, []
 
 
 def make_reducer(
@@ -82,20 +100,27 @@ def reduce(
     settings: Settings | None = None,
     *,
     blank: Blank | None = None,
-    averaged: int = 1,
-) -> list[Reduced]:
-    """The peak models of each spectrum. `reduction.doubts.summarise` words what is doubted.
+    averaged: int | str = 1,
+) -> Series:
+    """The peak models of each spectrum. `ionpeak_host.reduce` describes the parameters."""
+    count = len(measurement.retention_s) if averaged == "all" else averaged
+    if not isinstance(count, int) or count < 1:
+        raise IonpeakError(f"averaged must be a whole number, 1 or more, or all, not {averaged!r}")
+    measurement, said = _calibrated(measurement, blank) if blank else (measurement, [])
+    reducer, instrument = make_reducer(measurement, settings, blank), measurement.instrument
+    series = Series(measurement.name, reductions(reducer, measurement, count))
+    said += summarise(series)
+    if (gate_ms := reducer.instrument.gate_ms) != instrument.gate_ms:
+        said.append(f"the peaks are far wider than gate_ms predicts, so {gate_ms:.2g} ms was used")
+    if not blank and (rip_ms := own_rip_ms(measurement)) and any(map(_withholds, series)):
+        said.append(f"the RIP is taken to lie at {rip_ms:.2f} ms; --no-rip lists a peak there too")
+    if series and series[-1].averaged < count:
+        said.append(f"the last mean has only {series[-1].averaged} of {count} spectra")
+    if not any(reduced.peaks for reduced in series):
+        said.append("no peak was found" + " beside the RIP" * (not instrument.no_rip))
+    series.warnings, series.instrument = said, reducer.instrument
+    return series
 
-    Parameters:
-        measurement: as from `read` or `from_matrix`.
-        settings: the preset of the instrument's family if None.
-        blank: as from `blanks.read_blank` or `blanks.blank_of`; it removes the instrument's ridges.
-        averaged: the number of consecutive spectra whose mean is reduced. The last may be fewer.
 
-    Example:
-        for reduced in reduce(read("air.csv"), blank=read_blank("clean.csv"), averaged=10):
-            print(reduced.retention_s, [peak.irm for peak in reduced.peaks])
-    """
-    if not isinstance(averaged, int) or averaged < 1:
-        raise IonpeakError(f"averaged must be a whole number, 1 or more, not {averaged!r}")
-    return list(reductions(make_reducer(measurement, settings, blank), measurement, averaged))
+def _withholds(reduced: Reduced) -> bool:
+    return bool(reduced.rip_irm) and not any(peak.flags & Peak.MAYBE_RIP for peak in reduced.peaks)

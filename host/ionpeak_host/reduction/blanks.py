@@ -1,18 +1,17 @@
 """Blanks from measurements of clean gas, and the files that they are stored in."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from ionpeak import Settings, finder
+from ionpeak import Settings
 from ionpeak.blank import MAGIC, Blank
 from ionpeak_host import formats
 from ionpeak_host.errors import IonpeakError
 from ionpeak_host.formats.output import Destination, atomic_bytes
-from ionpeak_host.formats.rip import tops_of
 from ionpeak_host.formats.source import Location, Source
-from ionpeak_host.model.measurement import Measurement, changed
-from ionpeak_host.reduction import make_reducer, own_rip_ms, with_rip_at
+from ionpeak_host.model.measurement import Measurement
+from ionpeak_host.reduction import make_reducer
 
 _MOST_SPECTRA = 1000  # more would take long, and lower the noise of no result
 _MOST_BYTES = 1 << 20
@@ -22,7 +21,7 @@ _UNUSUAL = 2.0  # times the calm spectra's distance from the median one
 def blank_of(
     measurement: Measurement,
     settings: Settings | None = None,
-    span_s: tuple[float, float] | None = None,
+    span_s: Sequence[float] | None = None,
     warn: Callable[[str], None] = lambda _: None,
 ) -> Blank:
     """The mean of a measurement of clean gas, or of its spectra from `span_s[0]` to `span_s[1]`.
@@ -57,24 +56,9 @@ def blank_of(
         raise IonpeakError(f"{name}: {error}") from None
 
 
-def calibrated(measurement: Measurement, blank: Blank, warn: Callable[[str], None]) -> Measurement:
-    """The measurement, with the blank's word on the constants that were estimated from its peaks.
-
-    In clean gas no product ion widens the RIP, or is taken for it.
-    """
-    if measurement.origins.get("gate_ms", "").startswith("estimated"):
-        measurement = changed(measurement, gate_ms=blank.gate_ms)
-    drift_ms = blank.start_ms + blank.step_ms * np.arange(len(blank.values), dtype=np.float64)
-    rip = finder.choose_rip(tops_of(np.array(blank.values, float), drift_ms), clean=True)
-    if rip and own_rip_ms(measurement):
-        return with_rip_at(measurement, rip.time, finder.IN_PLACE, "the blank", warn)
-    return measurement
-
-
 def is_stored_blank(where: Location) -> bool:
     """Whether a file begins as `write_blank` writes it."""
-    with Source.of(where).open() as stream:
-        return stream.read(len(MAGIC)) == MAGIC
+    return Source.of(where).head().startswith(MAGIC)
 
 
 def read_blank(where: Location) -> Blank:

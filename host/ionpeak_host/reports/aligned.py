@@ -82,17 +82,17 @@ class AlignedMaps:
 
 
 def with_raw(
-    study: Study, paths: Sequence[Location], constants: Mapping[str, float | str | None]
+    study: Study, paths: Sequence[Location], constants: Mapping[str, float | str], warn: batch.Warn
 ) -> Study:
     """The study with raw files from `paths`, matched by name, and with these instrument flags."""
-    found = {name: str(source) for source, name in batch.unique_names(batch.expand(paths)).items()}
+    names = batch.unique_names(batch.expand(paths, warn=warn))
+    found = {name: str(source) for source, name in names.items()}
     if paths and not found.keys() & set(study.measurements):
         raise IonpeakError(
             f"{paths[0]}: holds none of the study's measurements, {some_of(study.measurements)}"
         )
     files = list(map(found.get, study.measurements, study.raw_files))
-    given = {name: value for name, value in constants.items() if value is not None}
-    return replace(study, raw_files=files, constants=study.constants | given)
+    return replace(study, raw_files=files, constants={**study.constants, **constants})
 
 
 def aligned_maps(
@@ -101,6 +101,7 @@ def aligned_maps(
     *,
     jobs: int = 1,
     max_cells: int = MAX_CELLS,
+    warn: batch.Warn = lambda _: None,
 ) -> AlignedMaps | None:
     """Read the study's raw files, and move each onto the study's axes. None if there are none.
 
@@ -109,6 +110,7 @@ def aligned_maps(
         overrides: settings for the extractor, whose background is used.
         jobs: files to work on at once.
         max_cells: the grid is made coarser until all maps together have about so many cells.
+        warn: is told why a file is lacking, and the result's `notes`.
 
     Example:
         maps = aligned_maps(read_study("study"))
@@ -117,7 +119,7 @@ def aligned_maps(
     named = {Source.of(file): row for row, file in enumerate(study.raw_files) if file}
     rows = {source: row for source, row in named.items() if source.path.is_file()}
     if gone := [str(source) for source in named if source not in rows]:
-        batch.warn(f"raw files are gone: {some_of(gone)}; say with --raw where they are now")
+        warn(f"raw files are gone: {some_of(gone)}; say with --raw where they are now")
     peaks = np.bincount(study.peaks.measurement, minlength=len(study.measurements))
     for row in sorted(rows.values(), key=lambda row: -peaks[row]):
         try:
@@ -127,10 +129,10 @@ def aligned_maps(
         except (IonpeakError, OSError):
             continue  # the batch below names the cause
     else:
-        batch.run(lambda source: _grid(study, rows[source], overrides, 1), list(rows))
+        batch.run(lambda source: _grid(study, rows[source], overrides, 1), list(rows), 1, warn)
         return None
 
-    results, _ = batch.run(partial(_align, study, overrides, grid, rows), list(rows), jobs)
+    results, _ = batch.run(partial(_align, study, overrides, grid, rows), list(rows), jobs, warn)
     corrected = {rows[source]: maps[0] for source, maps in results}
     background = {rows[source]: maps[1] for source, maps in results}
     notes = []
@@ -144,7 +146,7 @@ def aligned_maps(
             " cells across a peak, which looks lower and wider for it."
         )
     for note in notes:
-        batch.warn(note)
+        warn(note)
     return AlignedMaps(grid, corrected, background, _noise(list(corrected.values())), notes)
 
 

@@ -12,14 +12,17 @@ from ionpeak_host.errors import IonpeakError
 from ionpeak_host.formats import is_measurement
 from ionpeak_host.formats.source import Source
 from ionpeak_host.formats.tables import read_table
+from ionpeak_host.model.calibration import DOUBTFUL, CalibrationCurve
+from ionpeak_host.model.provenance import Provenance
+from ionpeak_host.model.results import Content
 from ionpeak_host.model.warnings import some_of
-from ionpeak_host.quantification.calibration import DOUBTFUL
-from ionpeak_host.quantification.curve import CalibrationCurve
 from ionpeak_host.reports import curves as drawn
 from ionpeak_host.reports import page
 from ionpeak_host.reports.scene import VOLUME_UNIT, Cell, Column
 
 _REQUIRED = "measurement", "compound", "volume", "volume_se", "status"
+_TEXTS = "measurement", "compound", "status", "note", "unit", "concentration_flag"
+_NUMBERS = "volume", "volume_se", "concentration", "concentration_low", "concentration_high"
 _HEAD_BYTES = 4096
 _SAME_CURVE = 1e-3  # a table's numbers have six digits
 
@@ -42,8 +45,7 @@ class Sample(NamedTuple):
 
 def _head(path: Path) -> bytes:
     """The file's beginning, without the zero bytes of UTF-16."""
-    with Source.of(path).open() as stream:
-        return stream.read(_HEAD_BYTES).replace(b"\0", b"")
+    return Source.of(path).head()[:_HEAD_BYTES].replace(b"\0", b"")
 
 
 def is_calibration(path: Path) -> bool:
@@ -65,14 +67,19 @@ def is_results(path: Path) -> bool:
         return False
 
 
-def read_results(path: Path) -> list[Sample]:
-    """The rows of a table or workbook that `quantify` wrote."""
-    texts = "measurement", "compound", "status", "note", "unit", "concentration_flag"
-    numbers = "volume", "volume_se", "concentration", "concentration_low", "concentration_high"
-    rows = read_table(path, _REQUIRED).rows
-    if not rows:
+def read_results(path: Path) -> tuple[list[Sample], Provenance]:
+    """The rows of a table or workbook that `quantify` wrote, and where they came from."""
+    table = read_table(path, _REQUIRED)
+    if not table.rows:
         raise IonpeakError(f"{path}: the table has no results")
-    return [Sample._make([*map(row.text, texts), *map(row.optional, numbers)]) for row in rows]
+    rows = ([*map(row.text, _TEXTS), *map(row.optional, _NUMBERS)] for row in table.rows)
+    return list(map(Sample._make, rows)), table.provenance
+
+
+def samples_of(content: Content) -> list[Sample]:
+    """The same rows, from the results themselves."""
+    rows = (dict(zip(content[0], row, strict=True)) for row in content[1])
+    return [Sample._make([*(r.get(c, "") for c in _TEXTS), *map(r.get, _NUMBERS)]) for r in rows]
 
 
 def doubts(curves: Mapping[str, CalibrationCurve], samples: Sequence[Sample]) -> list[str]:
@@ -141,22 +148,13 @@ def _overview(name: str, curve: CalibrationCurve | None, own: Sequence[Sample]) 
         row += [curve.detection_limit, curve.quantification_limit]
     flagged = sum(sample.status != "ok" or bool(sample.flag) for sample in own)
     row += [len(own), flagged] if own else [None, None]
-    return _cells([*row, DOUBTFUL if curve and drawn.is_doubtful(curve) else ""])
+    return _cells([*row, DOUBTFUL if curve and curve.is_doubtful else ""])
 
 
 def calibration_page(
     title: str, curves: Mapping[str, CalibrationCurve], samples: Sequence[Sample] = ()
 ) -> str:
-    """Curves with their residuals and limits, and the samples' concentrations, as HTML.
-
-    Parameters:
-        title: the page's heading.
-        curves: as from `read_calibration`; it may be empty.
-        samples: as from `read_results`.
-
-    Example:
-        calibration_page("Ketones", read_calibration("cal.json"), read_results(Path("out.csv")))
-    """
+    """Curves with their residuals and limits, and the samples' concentrations, as HTML."""
     own: dict[str, list[Sample]] = {name: [] for name in curves}
     for sample in samples:
         own.setdefault(sample.compound, []).append(sample)

@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ionpeak_host.quantification.curve import CalibrationCurve
+from ionpeak_host.model.calibration import CalibrationCurve
 from ionpeak_host.reports import curves as drawn
 from ionpeak_host.reports import fonts
 from ionpeak_host.reports.marks import BLUE, ORANGE, VERMILION
@@ -54,7 +54,7 @@ def _draw(upper: Axes, lower: Axes, name: str, curve: CalibrationCurve) -> None:
     )
     for entry in upper.legend(fontsize="x-small", loc="lower right").get_texts():
         entry.set_parse_math(False)
-    doubt = " (doubtful calibration)" if drawn.is_doubtful(curve) else ""
+    doubt = " (doubtful calibration)" if curve.is_doubtful else ""
     upper.set_title(name + doubt, parse_math=False, fontsize="medium")
     upper.set_ylabel(drawn.VOLUME_TITLE)
     upper.tick_params(labelbottom=False)

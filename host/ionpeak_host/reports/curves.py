@@ -4,8 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ionpeak_host.quantification.calibration import DOUBTFUL
-from ionpeak_host.quantification.curve import CalibrationCurve
+from ionpeak_host.model.calibration import CalibrationCurve
 from ionpeak_host.reports.geometry import Floats
 from ionpeak_host.reports.scene import VOLUME_UNIT
 
@@ -24,11 +23,6 @@ class CurvePoints(NamedTuple):
 
 def _lowest(curve: CalibrationCurve) -> float:
     return min((s.concentration for s in curve.standards if s.concentration), default=1.0)
-
-
-def is_doubtful(curve: CalibrationCurve) -> bool:
-    """Whether its concentrations are flagged; a standard that was left out is only warned of."""
-    return any(f": {DOUBTFUL}: " in warning for warning in curve.warnings)
 
 
 def is_wide(curve: CalibrationCurve) -> bool:

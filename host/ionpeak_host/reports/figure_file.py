@@ -9,20 +9,26 @@ from matplotlib import rc_context
 from matplotlib.figure import Figure
 
 from ionpeak_host.errors import IonpeakError
-from ionpeak_host.formats.batch import warn
-from ionpeak_host.formats.output import atomic_bytes, check_output
+from ionpeak_host.formats.batch import Warn, warn
+from ionpeak_host.formats.output import Destination, atomic_bytes, check_output
 from ionpeak_host.formats.source import Location
 from ionpeak_host.reports import fonts
 
 
-def check(path: str, inputs: Iterable[Location | None]) -> None:
+def check(path: Destination, inputs: Iterable[Location | None]) -> None:
     """Refuse a name that no figure can be saved under."""
     if Path(path).suffix.lower() not in (".png", ".svg", ".pdf"):
         raise IonpeakError(f"{os.fspath(path)}: the name must end in .png, .svg or .pdf")
     check_output(path, inputs)
 
 
-def save(figure: Figure, path: str, inputs: Iterable[Location | None], dpi: int = 150) -> None:
+def save(
+    figure: Figure,
+    path: Destination,
+    inputs: Iterable[Location | None],
+    dpi: int = 150,
+    warn: Warn = warn,
+) -> None:
     """Text stays editable in SVG, and PDF gets the TrueType fonts that journals ask for."""
     kind = Path(path).suffix.lower()[1:]
     borrowed, missing = fonts.supply(figure)

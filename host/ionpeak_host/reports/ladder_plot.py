@@ -5,31 +5,25 @@ from matplotlib.axes import Axes
 from matplotlib.colors import AsinhNorm
 from matplotlib.figure import Figure
 
-from ionpeak import Peak
-from ionpeak_host.model.ladder import Ladder
+from ionpeak_host.model.ladder import Found, Ladder
 from ionpeak_host.model.measurement import Measurement
 from ionpeak_host.model.peaks import PeakList
 from ionpeak_host.reports import drift_axes, geometry
 from ionpeak_host.reports.marks import BLUE, VERMILION
-from ionpeak_host.retention.search import Found
 
 _MAX_CELLS = 1_000_000
 
 
 def figure(
-    peaks: PeakList,
-    ladder: Ladder,
-    found: Found,
-    known: Peak | None,
-    measurement: Measurement | None,
+    peaks: PeakList, ladder: Ladder, found: Found, measurement: Measurement | None
 ) -> Figure:
-    """`known` is the peak of the mobility standard. Without a measurement, only peaks are drawn."""
+    """Without a measurement, only peaks are drawn."""
     made = Figure(figsize=(10 if ladder.rungs else 7, 5), layout="constrained")
     ax = made.add_subplot(1, 3, (1, 2)) if ladder.rungs else made.add_subplot()
     axes = drift_axes.available(peaks[0].irm_per_ms, peaks.rip_irm)
     axis = axes.get("rip") or axes["ms"]
     named = [(rung.name, peak) for rung, peak in zip(ladder.rungs, found.peaks, strict=True)]
-    named += [("mobility standard", known)] if known else []
+    named += [("mobility standard", found.known)] if found.known else []
     if measurement:
         _spectra(ax, measurement, axis.per_irm, max(peak.height for _, peak in named))
     for label, marked, style in (

@@ -1,7 +1,8 @@
 """The page for a table of models: each compound over time."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field, replace
+from copy import copy
+from dataclasses import dataclass, field
 from math import gcd
 from typing import Any
 
@@ -11,7 +12,8 @@ from ionpeak.drift_peak import DriftPeak
 from ionpeak_host.model.compound import Compound
 from ionpeak_host.model.peaks import flag_names
 from ionpeak_host.model.series import Series
-from ionpeak_host.model.series_naming import Namer
+from ionpeak_host.model.series_naming import name_series
+from ionpeak_host.model.warnings import about
 from ionpeak_host.reports.page import number, numbers, render
 
 _SAME_IRM = 0.003  # unnamed peaks this close are one line
@@ -170,11 +172,9 @@ def monitoring_page(
     for series in measurements:
         said += series.warnings
         if compounds:
-            namer = Namer(compounds)
-            names = [namer(reduced).names for reduced in series.spectra]
-            series = replace(series, names=names)
-            said += [f"{series.measurement}: {warning}" for warning in namer.warnings]
-            if absent := sorted({c.name for c in compounds}.difference(*names)):
+            series = copy(series)
+            said += about(series.measurement, name_series(series, compounds))
+            if absent := sorted({c.name for c in compounds}.difference(*series.names)):
                 said.append(f"{series.measurement}: never found: {', '.join(absent)}")
         if series.spectra:
             shown.append(_measurement(series, said))

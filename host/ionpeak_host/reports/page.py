@@ -16,6 +16,7 @@ from plotly.colors import diverging, make_colorscale, sequential
 from plotly.offline import get_plotlyjs
 
 from ionpeak import __version__
+from ionpeak_host.model.provenance import Provenance, as_html
 from ionpeak_host.reports.geometry import IRM_TITLE, RETENTION_TITLE, SIGNAL_TITLE
 
 
@@ -69,5 +70,14 @@ def render(kind: str, title: str, scripts: Iterable[str], data: Mapping[str, Any
         plotly=get_plotlyjs(),
         script="\n".join(_asset(f"{name}.js") for name in ("common", "table", *scripts)),
     )
-    # A file name that is no valid Unicode must not keep the page from being written.
-    return page.encode("utf-8", "replace").decode("utf-8")
+    return _valid(page)
+
+
+def with_provenance(page: str, provenance: Provenance) -> str:
+    """The page with where it came from in its footer."""
+    return page.replace("<!-- provenance -->", _valid(as_html(provenance)), 1)
+
+
+def _valid(text: str) -> str:
+    """A file name that is no valid Unicode must not keep the page from being written."""
+    return text.encode("utf-8", "replace").decode("utf-8")

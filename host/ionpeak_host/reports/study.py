@@ -10,6 +10,7 @@ from scipy.stats import rankdata
 
 from ionpeak_host.device.capture import counted
 from ionpeak_host.formats.times import time_axis
+from ionpeak_host.model.provenance import as_html
 from ionpeak_host.model.study import CellState, Study
 from ionpeak_host.reports import classes, drift_axes, geometry, page
 from ionpeak_host.reports.aligned import PATCH_WIDTHS, AlignedMaps, Map
@@ -245,10 +246,11 @@ def study_page(
     }
     if maps is None:
         return page.render("study", title, _SCRIPTS, data)
+    room = MAX_BYTES - 2 * len(as_html(study.provenance))  # the footer lists the raw files again
     for sigmas in _STEP_SIGMAS:
         rounded = f"To keep this page small, spectra are rounded to {sigmas:g} times the noise."
         data["notes"] = notes + [rounded] * (sigmas > 1)
         text = page.render("study", title, _SCRIPTS, data | _spectra(study, maps, sigmas))
-        if len(text.encode()) <= MAX_BYTES:
+        if len(text.encode()) <= room:
             break
     return text

@@ -5,13 +5,13 @@ to an ion, monomer or dimer, and the gaps in retention time change smoothly.
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 from itertools import combinations, pairwise
 from math import log
 from statistics import fmean, median
 
 from ionpeak import Peak
 from ionpeak_host.errors import IonpeakError
+from ionpeak_host.model.ladder import Found
 
 from .series import Member
 
@@ -29,15 +29,6 @@ _FAINT = 0.1  # of the usual height of the standard's compounds
 _NEAR_S, _NEAR_SHARE = 3.0, 0.03  # how far a peak may lie from a time that the user gives
 _NEAR_RELATIVE = 0.025
 _MOBILITY_REACH = 0.12  # nominal scales are a few percent off; a dimer is 15% or more slower
-
-
-@dataclass
-class Found:
-    """For each member the peak that gives its time, and the other ions that elute with it."""
-
-    peaks: list[Peak]
-    partners: list[list[Peak]]
-    warnings: list[str]
 
 
 class _Measured(Peak):

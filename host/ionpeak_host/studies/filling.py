@@ -9,11 +9,11 @@ from ionpeak import Peak, Settings
 from ionpeak_host.extraction.presets import preset
 from ionpeak_host.model.compound import SPREADS_PER_TOLERANCE
 from ionpeak_host.model.measurement import Measurement
+from ionpeak_host.model.quantities import DEPLETED, OUTSIDE, Result, ResultStatus
 from ionpeak_host.model.study import CellState
 from ionpeak_host.quantification.ground import Ground
 from ionpeak_host.quantification.measuring import Measuring
 from ionpeak_host.quantification.regions import Targets
-from ionpeak_host.quantification.results import DEPLETED, OUTSIDE, Result, ResultStatus
 
 from .marks import mark_blanks
 from .matching import MatchedStudy
@@ -39,7 +39,7 @@ def gaps(matching: MatchedStudy) -> list[Floats]:
     centres = np.array([(c.retention_s, c.irm) for c in study.clusters]).reshape(-1, 2)
     return [
         shift.undo(centres[missing])
-        for shift, missing in zip(matching.shifts, np.isnan(study.features), strict=True)
+        for shift, missing in zip(study.shifts, np.isnan(study.features), strict=True)
     ]
 
 

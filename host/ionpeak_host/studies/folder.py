@@ -1,10 +1,10 @@
 """The folder or workbook that holds a study. docs/studies.md describes its files."""
 
-import json
 import os
 import re
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
+from dataclasses import replace
 from datetime import datetime
 from functools import partial
 from pathlib import Path
@@ -13,23 +13,24 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ionpeak_host.errors import IonpeakError
-from ionpeak_host.formats import numbers, workbook
-from ionpeak_host.formats.output import atomic_bytes, atomic_text, check_output
+from ionpeak_host.formats import numbers, provenance, workbook
+from ionpeak_host.formats.documents import Document
+from ionpeak_host.formats.output import atomic_text, check_output
 from ionpeak_host.formats.source import Location, Source
-from ionpeak_host.formats.tables import Row, Table, read_table, write_csv
+from ionpeak_host.formats.tables import Row, Table, read_table, save_workbook, write_csv
 from ionpeak_host.formats.times import series_times
 from ionpeak_host.model.ladder import EXTRAPOLATED, INDEX_COLUMNS
 from ionpeak_host.model.peaks import ADDED_COLUMNS, DIMER_COLUMN
-from ionpeak_host.model.study import CellState, Cluster, Shift, Study, StudyPeaks
+from ionpeak_host.model.provenance import warnings_in
+from ionpeak_host.model.results import Content, short
+from ionpeak_host.model.study import PLACE, CellState, Cluster, Shift, Study, StudyPeaks
 
 if TYPE_CHECKING:
     from .matching import MatchedStudy
 
-VERSION = 1
-_FORMAT = "ionpeak study"
+_DESCRIPTION = Document("ionpeak study", 1, "the description of a study", " of ionpeak")
 _MANIFEST = "study.json"
 _TABLES = ("features", "clusters", "assignments", "measurements", "filled", "memberships", "states")
-_PLACE = ("retention_s", "irm", "retention_spread_s", "irm_spread")
 _SHIFT = ("irm_factor", "retention_factor", "retention_offset_s")
 _ASSIGNED = ("cluster", "membership", "aligned_retention_s", "aligned_irm")
 _OF_RUNS = ("retention_bends", "blank", "raw_file", "irm_per_ms")
@@ -37,8 +38,6 @@ _NOISE_IN_FIRST_RELEASE = 3  # standard errors; its studies have no states
 _MANIFEST_SHEET = "study"
 _PLAIN_NUMBER = re.compile(r"-?(0|[1-9]\d{0,14})(\.\d+)?(e[-+]?\d\d?)?")  # 007 is a name
 _LEAST_MEMBERSHIP = 0.001
-
-_Content = tuple[Sequence[str], Iterable[Iterable[Any]]]
 
 
 def is_study(path: str | Path) -> bool:
@@ -79,38 +78,62 @@ def check_folder(folder: Path, inputs: Sequence[Location | None]) -> None:
         raise IonpeakError(f"{blocker}: is a file; a study needs a folder")
 
 
+def as_stored(study: Study) -> Study:
+    """The study with the digits and paths that its files hold, as `read_study` would give it."""
+
+    def rounded(owner: Any) -> dict[str, Any]:
+        values = vars(owner).items()
+        return {name: short(_short(value), 9) for name, value in values if isinstance(value, float)}
+
+    def bends(shift: Shift) -> tuple[tuple[float, float], ...]:
+        return tuple((round(at_s, 3), round(added_s, 3)) for at_s, added_s in shift.bends)
+
+    digits, peaks = np.vectorize(partial(short, digits=9), [float]), study.peaks
+    return replace(
+        study,
+        clusters=[replace(cluster, **rounded(cluster)) for cluster in study.clusters],
+        features=digits(study.features),
+        peaks=replace(peaks, retention_s=peaks.retention_s.round(6), irm=peaks.irm.round(6)),
+        shifts=[replace(shift, bends=bends(shift), **rounded(shift)) for shift in study.shifts],
+        raw_files=[file and os.path.realpath(file) for file in study.raw_files],
+        irm_per_ms=[short(scale, 9) for scale in study.irm_per_ms],
+    )
+
+
 def write_study(folder: Path, matching: "MatchedStudy") -> None:
     """Write the files, or for NAME.xlsx the sheets. None takes its name before all are written."""
     study = matching.study
     manifest = {
-        "format": _FORMAT,
-        "version": VERSION,
         "value": study.value,
         "labels": list(study.labels),
         **({"irm_assumed": True} if study.irm_assumed else {}),
         **({"constants": study.constants} if study.constants else {}),
     }
-    runs = partial(_measurements, _home(folder))
-    contents: list[Callable[[MatchedStudy], _Content]]
-    contents = [_features, _clusters, _assignments, runs, _filled, _memberships, _states]
+    tables = {
+        "features": _features(study),
+        "clusters": study.table("clusters"),
+        "assignments": _assignments(matching),
+        "measurements": _measurements(_home(folder), matching),
+        "filled": _filled(matching),
+        "memberships": _memberships(matching),
+        "states": study.table("states"),
+    }
     if _is_workbook(folder):
-        tables = dict(zip(_TABLES, contents, strict=True))
-        sheets = {name: _with_numbers(tables[name](matching), study) for name in _TABLES}
-        sheets[_MANIFEST_SHEET] = [_MANIFEST], [[json.dumps(manifest, ensure_ascii=False)]]
-        with atomic_bytes(folder) as binary:
-            workbook.write_workbook(binary, sheets)
+        sheets = {name: _with_numbers(content, study) for name, content in tables.items()}
+        sheets[_MANIFEST_SHEET] = [_MANIFEST], [[_DESCRIPTION.as_text(manifest, {}, indent=0)]]
+        save_workbook(folder, sheets, study.provenance)
         return
     folder.mkdir(parents=True, exist_ok=True)
     with ExitStack() as files:
         stream = files.enter_context(atomic_text(folder / _MANIFEST))
-        stream.write(json.dumps(manifest, indent=1) + "\n")
-        for name, content in zip(_TABLES, contents, strict=True):
+        stream.write(_DESCRIPTION.as_text(manifest, study.provenance, indent=1))
+        for name, content in tables.items():
             stream = files.enter_context(atomic_text(folder / f"{name}.csv"))
-            write_csv(stream, *content(matching))
+            write_csv(stream, *content)
             stream.flush()
 
 
-def _with_numbers(content: _Content, study: Study) -> _Content:
+def _with_numbers(content: Content, study: Study) -> Content:
     """Cells that came in as text become numbers again, in the columns that hold nothing else."""
     header, rows = content[0], [list(row) for row in content[1]]
     for place, column in enumerate(header):
@@ -127,7 +150,7 @@ def _with_numbers(content: _Content, study: Study) -> _Content:
     return header, rows
 
 
-def _assignments(matching: "MatchedStudy") -> _Content:
+def _assignments(matching: "MatchedStudy") -> Content:
     given = dict.fromkeys(column for x in matching.listings for column in x.columns)
     last = [
         column
@@ -136,7 +159,7 @@ def _assignments(matching: "MatchedStudy") -> _Content:
     ]
     if "rip_relative" not in last and any(c.rip_relative for c in matching.study.clusters):
         last.append("rip_relative")
-    if _is_indexed(matching):
+    if any(not np.isnan(x["retention_index"]).all() for x in matching.listings):
         last += [column for column in INDEX_COLUMNS if column not in last]
     columns = [c for c in given if c not in (*_ASSIGNED, *last)]
     columns += [c for c in ("measurement", matching.study.value) if c not in columns]
@@ -162,11 +185,7 @@ def _assignments(matching: "MatchedStudy") -> _Content:
     return columns, rows()
 
 
-def _is_indexed(matching: "MatchedStudy") -> bool:
-    return any(not np.isnan(x["retention_index"]).all() for x in matching.listings)
-
-
-def _memberships(matching: "MatchedStudy") -> _Content:
+def _memberships(matching: "MatchedStudy") -> Content:
     soft, clusters = matching.clustering, matching.study.clusters
     listed = (soft.memberships >= _LEAST_MEMBERSHIP) & (soft.candidates >= 0)
     entries = zip(
@@ -176,53 +195,17 @@ def _memberships(matching: "MatchedStudy") -> _Content:
     return ("row", "cluster", "membership"), rows
 
 
-def _clusters(matching: "MatchedStudy") -> _Content:
-    clusters = matching.study.clusters
-    columns = ["name", *_PLACE, "count", "drift_ms", "rip_relative"]
-    columns += INDEX_COLUMNS if _is_indexed(matching) else ()
-    columns += (
-        ["also_fits"] if any(cluster.name or cluster.also_fits for cluster in clusters) else []
-    )
-    columns += [
-        "dimer_of",
-        "retention_fwhm_s",
-        "irm_fwhm",
-        *(("blank_level", "in_blanks") if any(matching.study.blanks) else ()),
-    ]
-    rows = ([c.id, *(getattr(c, column) for column in columns)] for c in clusters)
-    return ["cluster", *columns], (list(map(_cell, row)) for row in rows)
-
-
-def _cell(value: Any) -> Any:
-    if isinstance(value, bool):
-        return "yes" if value else ""
-    return _short(value) if isinstance(value, float) else value
-
-
-def _features(matching: "MatchedStudy") -> _Content:
-    study = matching.study
-
+def _features(study: Study) -> Content:
     def label(text: str) -> str | float:
         """A negative number must not be marked as text for a spreadsheet."""
         number = numbers.parse(text) if text.startswith("-") else None
         return text if number is None else number
 
-    rows = (
-        [name, *(label(texts[row]) for texts in study.labels.values()), *values.tolist()]
-        for row, (name, values) in enumerate(zip(study.measurements, study.features, strict=True))
-    )
-    return ["measurement", *study.labels, *(c.column for c in study.clusters)], rows
+    (header, rows), end = study.table(), 1 + len(study.labels)
+    return header, ([row[0], *map(label, row[1:end]), *row[end:]] for row in rows)
 
 
-def _states(matching: "MatchedStudy") -> _Content:
-    study = matching.study
-    rows = (
-        [name, *map(str, own)] for name, own in zip(study.measurements, study.states, strict=True)
-    )
-    return ["measurement", *(c.column for c in study.clusters)], rows
-
-
-def _filled(matching: "MatchedStudy") -> _Content:
+def _filled(matching: "MatchedStudy") -> Content:
     study = matching.study
     rows = (
         (
@@ -238,14 +221,14 @@ def _filled(matching: "MatchedStudy") -> _Content:
     return ("measurement", "cluster", study.value, "significance", "state", "note"), rows
 
 
-def _measurements(home: str, matching: "MatchedStudy") -> _Content:
+def _measurements(home: str, matching: "MatchedStudy") -> Content:
     study = matching.study
     rows = (
         [x.name, x.recorded and x.recorded.isoformat(" "), len(x.rows)]
         + [_short(getattr(shift, name)) for name in _SHIFT]
         + [" ".join(f"{at_s:.3f}:{added_s:+.3f}" for at_s, added_s in shift.bends)]
-        + [_cell(study.blanks[i]), _relative(study.raw_files[i], home), study.irm_per_ms[i]]
-        for i, (x, shift) in enumerate(zip(matching.listings, matching.shifts, strict=True))
+        + ["yes" * study.blanks[i], _relative(study.raw_files[i], home), study.irm_per_ms[i]]
+        for i, (x, shift) in enumerate(zip(matching.listings, study.shifts, strict=True))
     )
     return ("measurement", "recorded", "peaks", *_SHIFT, *_OF_RUNS), rows
 
@@ -261,14 +244,19 @@ def read_study(path: str | Path) -> Study:
     """
     folder = Path(path)
     sheets = _sheets(folder) if folder.is_file() else None
-    if sheets is None:
-        if not (folder / _MANIFEST).is_file():
-            raise IonpeakError(f"{folder}: not a study; it has no {_MANIFEST}")
-        manifest = _read_manifest(folder / _MANIFEST, (folder / _MANIFEST).read_bytes())
-    else:
+    if sheets is not None:
         cells = [cell for row in sheets.get(_MANIFEST_SHEET, [])[1:] for cell in row]
-        manifest = _read_manifest(folder, "".join(cells))
-    value, label_columns, irm_assumed, constants = manifest
+        manifest = _DESCRIPTION.parse("".join(cells) or "{}", folder)
+        manifest["provenance"] = provenance.from_sheet(sheets.get(provenance.SHEET, []))
+    elif (folder / _MANIFEST).is_file():
+        manifest = _DESCRIPTION.read(folder / _MANIFEST)
+    else:
+        raise IonpeakError(f"{folder}: not a study; it has no {_MANIFEST}")
+    try:
+        value, label_columns = str(manifest["value"]), list(map(str, manifest["labels"]))
+        constants = dict(manifest.get("constants", {}))
+    except (KeyError, TypeError, ValueError):
+        raise _DESCRIPTION.foreign(folder) from None
 
     def rows(name: str, *required: str) -> list[Row]:
         if sheets is None:
@@ -276,8 +264,8 @@ def read_study(path: str | Path) -> Study:
         return Table.from_cells(f"{folder}: sheet {name!r}", sheets.get(name, []), required).rows
 
     clusters = []
-    for row in rows("clusters", "cluster", "name", *_PLACE, "count"):
-        r, t, spread_r, spread_t = map(row.number, _PLACE)
+    for row in rows("clusters", "cluster", "name", *PLACE, "count"):
+        r, t, spread_r, spread_t = map(row.number, PLACE)
         clusters.append(
             Cluster(
                 row.text("cluster"),
@@ -340,7 +328,8 @@ def read_study(path: str | Path) -> Study:
     recorded = list(map(_recorded, runs))
     files = [row.text("raw_file") for row in runs]
     return Study(
-        *(value, names, recorded, labels, clusters, features, filled, peaks, irm_assumed),
+        *(value, names, recorded, labels, clusters, features, filled, peaks),
+        irm_assumed=bool(manifest.get("irm_assumed")),
         states=states,
         notes=notes,
         blanks=[bool(row.text("blank")) for row in runs],
@@ -349,6 +338,8 @@ def read_study(path: str | Path) -> Study:
         irm_per_ms=[row.optional("irm_per_ms") for row in runs],
         constants=constants,
         times=series_times(labels, recorded),
+        provenance=manifest["provenance"],
+        warnings=warnings_in(manifest["provenance"]),
     )
 
 
@@ -367,20 +358,6 @@ def _shift(row: Row) -> Shift:
         raise row.error("retention_bends must be pairs such as 30.0:+0.4") from None
     irm_factor, factor, offset_s = map(row.optional, _SHIFT)
     return Shift(factor or 1.0, offset_s or 0.0, irm_factor or 1.0, bends)
-
-
-def _read_manifest(path: Path, content: bytes | str) -> tuple[str, list[str], bool, dict[str, Any]]:
-    try:
-        manifest = json.loads(content)
-        if manifest["format"] == _FORMAT and manifest["version"] <= VERSION:
-            labels = [str(column) for column in manifest["labels"]]
-            constants = dict(manifest.get("constants", {}))
-            return str(manifest["value"]), labels, bool(manifest.get("irm_assumed")), constants
-    except (KeyError, TypeError, ValueError):
-        manifest = {}
-    if manifest.get("format") != _FORMAT:
-        raise IonpeakError(f"{path}: not the description of a study of ionpeak")
-    raise IonpeakError(f"{path}: a study of version {manifest['version']} needs a newer ionpeak")
 
 
 def _recorded(row: Row) -> datetime | None:

@@ -2,17 +2,15 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from pathlib import Path, PureWindowsPath
+from pathlib import PureWindowsPath
 
 from ionpeak_host.formats import dates, numbers
-from ionpeak_host.formats.source import measurement_name
+from ionpeak_host.formats.source import Location, measurement_name
 from ionpeak_host.formats.tables import Row, Table, read_table
-from ionpeak_host.formats.times import date_column, kind_and_value, measurement_times, time_column
+from ionpeak_host.formats.times import date_column, kind_and_value, time_column
 from ionpeak_host.formats.totals import drop_totals
 
 from .listings import plain_cell
-
-__all__ = ["Labels", "measurement_times", "read_labels", "time_column"]
 
 _KEY = (
     "measurement",
@@ -45,13 +43,7 @@ class Labels:
 
     def _key(self, name: str) -> str:
         short = PureWindowsPath(name).name
-        return (
-            name
-            if name in self.rows
-            else short
-            if short in self.rows
-            else self.aliases.get(name, "")
-        )
+        return next((key for key in (name, short) if key in self.rows), self.aliases.get(name, ""))
 
     def unused(self, names: Sequence[str]) -> list[str]:
         """The rows that belong to none of these measurements."""
@@ -63,7 +55,7 @@ class Labels:
         return {column: [row[i] for row in rows] for i, column in enumerate(self.columns)}
 
 
-def read_labels(path: str | Path) -> Labels:
+def read_labels(path: Location) -> Labels:
     """A table with a column that names the measurement, and any others."""
     table = read_table(path, [_KEY])
     key = table.find(*_KEY)

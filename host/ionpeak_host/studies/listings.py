@@ -1,4 +1,7 @@
-"""The peaks of each measurement in one form, from tables, captures and raw measurements."""
+"""The peaks of each measurement as columns of numbers, which a study corrects and extends.
+
+They come from a `PeakList`, or from a table, whose peaks may be another program's, with no model.
+"""
 
 import re
 from collections.abc import Sequence
@@ -7,25 +10,19 @@ from datetime import datetime
 
 import numpy as np
 
-from ionpeak import Peak, Settings
-from ionpeak_host import extraction
-from ionpeak_host.device.capture import is_capture, read_capture
+from ionpeak import Settings
 from ionpeak_host.errors import IonpeakError
 from ionpeak_host.formats import columns, peak_table, text, workbook
 from ionpeak_host.formats.columns import TableColumn
-from ionpeak_host.formats.source import HEAD_BYTES, Source, measurement_name
+from ionpeak_host.formats.documents import is_json
+from ionpeak_host.formats.source import Source, measurement_name
 from ionpeak_host.formats.tables import Row, Table, parse_table, read_tables
 from ionpeak_host.formats.totals import drop_totals
 from ionpeak_host.model.ladder import EXTRAPOLATED, INDEX_COLUMNS, Ladder
-from ionpeak_host.model.measurement import Measurement
 from ionpeak_host.model.peaks import (
-    ALL_COLUMNS,
-    DIMER_COLUMN,
-    added_cells,
-    dimer_cells,
-    table_row,
-    usual_rip,
+    PeakList,
 )
+from ionpeak_host.model.provenance import Provenance
 
 from .plane import Floats
 
@@ -60,7 +57,8 @@ class Listing:
     recorded: datetime | None = None
     settings: Settings | None = None  # of the extraction, if they are known
     raw: Source | None = None
-    source: Source | None = None  # of a table or capture
+    source: Source | None = None  # of a table, a capture or a list
+    provenance: Provenance = field(default_factory=dict)  # of that
     warnings: list[str] = field(default_factory=list)
     family: str | None = None  # if the list tells
     irm_per_ms: float | None = None  # of its raw file
@@ -88,52 +86,51 @@ class Listing:
 
 
 def is_listing(source: Source) -> bool:
-    """Whether a file is a capture or begins like a table of peaks."""
-    head = _head(source)
-    if text.preview(head).lstrip().startswith("{"):
+    """Whether a file begins like a table of peaks."""
+    head = source.head()
+    if is_json(head):
         return '"ionpeak peaks"' in text.preview(head)
     try:
         if workbook.is_workbook(head):
             return bool(read_tables(source, _REQUIRED))
         parse_table(text.preview(head).rpartition("\n")[0], str(source), _REQUIRED)
     except IonpeakError:
-        return _is_capture(source)
+        return False
     return True
 
 
 def read_listings(source: Source) -> list[Listing]:
-    """The measurements of a capture, or of a list of peaks from ionpeak or another program."""
-    if _is_capture(source):
-        return _from_capture(source)
-    if peak_table.is_json(source):
+    """The measurements of a table of peaks from ionpeak or another program."""
+    if is_json(source.head()):
         _, table = peak_table.json_table(source)
         table.label = str(source)
         found = {x.name: x for x in (_from_table(table, source.name, False) if table.rows else [])}
         lists = peak_table.read_peaks(source)  # this checks the models and the version
         names = [peaks.measurement for peaks in lists]
-        return [found.get(name) or Listing(name, str(source)) for name in names]
-    tables = read_tables(source, _REQUIRED)
-    return [x for table in tables for x in _from_table(table, table.sheet or source.name, True)]
+        listings = [found.get(name) or Listing(name, str(source)) for name in names]
+    else:
+        tables = read_tables(source, _REQUIRED)
+        listings = [
+            x for table in tables for x in _from_table(table, table.sheet or source.name, True)
+        ]
+        table = tables[0]
+    for listing in listings:
+        listing.provenance = table.provenance
+    return listings
 
 
-def extract_listing(measurement: Measurement, settings: Settings, origin: str) -> Listing:
-    """Extract the peaks of a raw measurement."""
-    peaks = extraction.extract(measurement, settings)
-    listing = from_peaks(measurement.name, origin, peaks, peaks.rip_irm)
-    listing.warnings = list(peaks.warnings)
-    return listing
-
-
-def from_peaks(name: str, origin: str, peaks: Sequence[Peak], rip_irm: float = 0.0) -> Listing:
+def from_peaks(peaks: PeakList, origin: str) -> Listing:
     """With the digits of the peak table, so that going through one changes nothing."""
-    header = (*ALL_COLUMNS, DIMER_COLUMN)
-    rows = [
-        table_row(name, number, peak) + added_cells(peak, rip_irm) + [monomer]
-        for number, (peak, monomer) in enumerate(zip(peaks, dimer_cells(peaks), strict=True), 1)
-    ]
-    cells = [list(map(dict(zip(header, row, strict=True)).get, _QUANTITIES)) for row in rows]
-    values = np.array(cells, dtype=np.float64).reshape(-1, len(_QUANTITIES))
-    return Listing(name, origin, header, list(rows), values, rip_irm or None)
+    header, rows = peaks.table()
+    listing = Listing(peaks.measurement, origin, header, list(rows), rip_irm=peaks.rip_irm or None)
+    cells = [dict(zip(header, row, strict=True)) for row in listing.rows]
+    for own in cells:
+        own[EXTRAPOLATED] = own.get(INDEX_COLUMNS[1]) == EXTRAPOLATED
+    values = [list(map(own.get, _QUANTITIES)) for own in cells]
+    listing.values = np.array(values, dtype=np.float64).reshape(-1, len(_QUANTITIES))
+    listing.recorded, listing.settings = peaks.recorded, peaks.settings
+    listing.warnings, listing.provenance = list(peaks.warnings), peaks.provenance
+    return listing
 
 
 def plain_cell(row: Row, column: str) -> Cell:
@@ -149,30 +146,6 @@ def plain_cell(row: Row, column: str) -> Cell:
         )
         return cell if is_plain else number
     return cell
-
-
-def _is_capture(source: Source) -> bool:
-    return source.member is None and is_capture(source.path)
-
-
-def _head(source: Source) -> bytes:
-    with source.open() as stream:
-        return stream.read(HEAD_BYTES)
-
-
-def _from_capture(source: Source) -> list[Listing]:
-    capture = read_capture(source.path)
-    listings = []
-    for run in capture.runs:
-        listing = from_peaks(run.name, str(source), run.peaks, usual_rip(run.statuses))
-        listing.recorded = run.recorded
-        if run.header:
-            known = Settings().as_dict()
-            listing.settings = Settings(**{n: run.header.settings.get(n, known[n]) for n in known})
-        listings.append(listing)
-    if listings:
-        listings[0].warnings = capture.warnings
-    return listings
 
 
 def _from_table(table: Table, file_name: str, typed: bool) -> list[Listing]:

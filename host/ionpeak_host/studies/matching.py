@@ -4,6 +4,7 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
+from scipy import ndimage
 
 from ionpeak import Settings
 from ionpeak_host.errors import IonpeakError
@@ -28,13 +29,11 @@ _LARGE_RIP_SHIFT = 0.04  # the RIPs of the two ion modes are about 7% apart
 
 @dataclass(frozen=True)
 class MatchedStudy:
-    """A study and what it was made from. Listings and shifts are in the study's order."""
+    """A study and what it was made from. Listings are in the study's order."""
 
     study: Study
     listings: list[Listing]
-    shifts: list[Shift]
     clustering: Clustering  # numbered as the study's clusters; -1 is one that was dropped
-    warnings: list[str]
     significance: dict[tuple[int, int], float] = field(default_factory=dict)  # of filled cells
 
 
@@ -139,14 +138,14 @@ def match(
         blanks=[name in blanks or by_label for name, by_label in zip(names, labelled, strict=True)],
         shifts=shifts,
         times=series_times(labels.by_column(names), recorded),
-        raw_files=[str(x.raw or "") for x in listings],
         irm_per_ms=[usual_ratio(x["irm"], x["drift_ms"]) or x.irm_per_ms for x in listings],
     )
     if all(study.blanks):
         warnings.append("all the measurements are blanks")
     mark_dimers(study, listings)
     mark_blanks(study)
-    return MatchedStudy(study, listings, shifts, soft, warnings)
+    study.warnings.extend(warnings)
+    return MatchedStudy(study, listings, soft)
 
 
 def _check_names(listings: Sequence[Listing], labels: Labels) -> list[str]:
@@ -249,11 +248,9 @@ def _calibrated(
 def _medians(values: Floats, labels: Indices, clusters: int) -> Floats:
     """Each cluster's median of the values that are known, or NaN."""
     known = (labels >= 0) & ~np.isnan(values)
-    ordered = values[known][np.lexsort((values[known], labels[known]))]
-    sizes = np.bincount(labels[known], minlength=clusters)
-    starts, filled = (np.cumsum(sizes) - sizes)[sizes > 0], sizes[sizes > 0]
-    medians = np.full(clusters, np.nan)
-    medians[sizes > 0] = (ordered[starts + (filled - 1) // 2] + ordered[starts + filled // 2]) / 2
+    medians, present = np.full(clusters, np.nan), np.unique(labels[known])
+    if present.size:
+        medians[present] = ndimage.median(values[known], labels[known], present)
     return medians
 
 

@@ -1,13 +1,13 @@
 """Coordinates in which peaks are equally wide everywhere, so that plain distances apply."""
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from ionpeak import Settings
 from ionpeak.shape import FWHM_PER_SIGMA
+from ionpeak_host.model.study import Floats, Indices
 
-Floats = NDArray[np.float64]
-Indices = NDArray[np.intp]
+__all__ = ["Floats", "Indices", "Plane"]
 
 
 class Plane:

@@ -9,7 +9,8 @@ import sys
 
 import pytest
 
-from ionpeak_host.cli import main, quantify
+from ionpeak_host.api import quantify
+from ionpeak_host.cli import main
 from ionpeak_host.formats.vocan import write_vocan
 from ionpeak_host.simulator import Analyte, simulate
 
@@ -165,14 +166,14 @@ def test_the_flags_of_the_first_release_are_accepted(lab, capsys):
 
 
 def test_an_interruption_keeps_results_but_makes_no_calibration(lab, monkeypatch, capsys):
-    real = quantify._results
+    real = quantify._measured
 
     def until_s4(*arguments):
-        if arguments[-1].name == "s4":
+        if arguments[-2].name == "s4":
             raise KeyboardInterrupt
         return real(*arguments)
 
-    monkeypatch.setattr(quantify, "_results", until_s4)
+    monkeypatch.setattr(quantify, "_measured", until_s4)
     assert main("quantify standards --compounds list.csv -o v.csv".split()) == 130
     rows = table((lab / "v.csv").read_text())
     assert {row["measurement"] for row in rows} == {"s1", "s2", "s3"}

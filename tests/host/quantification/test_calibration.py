@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from ionpeak_host.errors import IonpeakError
+from ionpeak_host.model.calibration import Standard
 from ionpeak_host.quantification import (
     Dose,
     Result,
@@ -16,7 +17,7 @@ from ionpeak_host.quantification import (
     read_calibration,
     write_calibration,
 )
-from ionpeak_host.quantification.curve import Standard, fit_curve
+from ionpeak_host.quantification.curve import fit_curve
 
 FROZEN = Path(__file__).with_name("calibration-v1.json")
 LEVELS = [10, 20, 40, 80, 160, 320] * 2
@@ -135,7 +136,7 @@ def test_version_1_keeps_its_meaning():
 @pytest.mark.parametrize(
     ("damage", "cause"),
     [
-        (lambda c: c.update(version=2), "version 2; this ionpeak reads version 1"),
+        (lambda c: c.update(version=2), "version 2 needs a newer ionpeak"),
         (lambda c: c.pop("format"), "not a calibration"),
         (lambda c: c.update(compounds={}), "no compounds"),
         (lambda c: c["compounds"].update(acetone=[1]), "not laid out as a curve"),

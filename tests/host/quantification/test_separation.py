@@ -11,10 +11,10 @@ from ionpeak_host.extraction.tracing import trace
 from ionpeak_host.formats import read
 from ionpeak_host.formats.compounds import read_compounds
 from ionpeak_host.model.compound import Compound
+from ionpeak_host.model.quantities import MISSHAPEN
 from ionpeak_host.model.shapes import surface
 from ionpeak_host.quantification import Status, quantify
 from ionpeak_host.quantification.maxima import find_maxima
-from ionpeak_host.quantification.results import MISSHAPEN
 from ionpeak_host.simulator import Analyte, simulate
 
 WIDTH = 0.01  # of a peak at 0.6 Vs/cm²

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from matplotlib.transforms import Bbox
 
+import ionpeak_host
 from ionpeak import Peak, report
 from ionpeak_host import extract, read
 from ionpeak_host.cli import main
@@ -267,3 +268,17 @@ def test_a_poor_fit_shows_its_reason(show, run_file, tmp_path, monkeypatch):
     (tmp_path / "list.csv").write_text("name,irm,retention_s\nfirst,0.6,15\n")
     page = show(run_file, "--compounds", tmp_path / "list.csv")
     assert (column(page, 2)[0], column(page, 3)[0]) == ("poor fit", reason)
+
+
+def test_a_page_draws_in_a_notebooks_frame_and_says_where_it_came_from(
+    browser, three_peaks, markup
+):
+    shown = ionpeak_host.report(replace(three_peaks, name=markup), noise_margin=3.25)._repr_html_()
+    with browser.new_context(offline=True) as context:
+        notebook = context.new_page()
+        notebook.set_content(shown)
+        frame = notebook.frame_locator("iframe")
+        frame.locator("body[data-ready]").wait_for(timeout=90_000)
+        frame.locator(".provenance summary").click()
+        assert frame.locator("dt:text-is('settings noise_margin') + dd").inner_text() == "3.25"
+        assert markup in frame.locator(".provenance").inner_text()

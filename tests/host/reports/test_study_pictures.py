@@ -85,10 +85,11 @@ def test_the_difference_holds_the_marker_alone(study, maps):
     assert difference[row, column] == pytest.approx(-100, rel=0.12)
 
 
-def test_a_large_study_gets_a_coarser_grid_and_says_so(study, capsys):
-    coarse = aligned_maps(study, max_cells=4000)
+def test_a_large_study_gets_a_coarser_grid_and_says_so(study):
+    said = []
+    coarse = aligned_maps(study, max_cells=4000, warn=said.append)
     assert 3000 < sum(own.size for own in coarse.corrected.values()) <= 4000
-    assert "cells across a peak" in coarse.notes[0] in capsys.readouterr().err
+    assert "cells across a peak" in coarse.notes[0] and said == coarse.notes
 
 
 def test_a_page_that_would_be_too_large_is_rounded_and_says_so(study, maps, monkeypatch):
@@ -148,7 +149,7 @@ def test_the_page_shows_spectra_states_dimers_and_blanks(
         measurements=[markup, "m1", "m2", "m3"],
         blanks=[False, False, True, False],
     )
-    monkeypatch.setattr("ionpeak_host.cli.report.read_study", lambda path: marked)
+    monkeypatch.setattr("ionpeak_host.api.report.read_study", lambda path: marked)
     page = show(folder)
     assert "1 blank" in page.inner_text("#summary")
     assert "in blanks" in page.inner_text("tbody tr:first-child")

@@ -8,12 +8,13 @@ import pandas as pd
 import pytest
 
 from ionpeak import Instrument, Settings
+from ionpeak_host import extract
 from ionpeak_host.cli import main
 from ionpeak_host.formats.vocan import write_vocan
 from ionpeak_host.simulator import Analyte, simulate
 from ionpeak_host.studies.filling import measure
 from ionpeak_host.studies.folder import read_study
-from ionpeak_host.studies.listings import extract_listing
+from ionpeak_host.studies.listings import from_peaks
 from ionpeak_host.studies.matching import match
 
 STEADY = [Analyte(r, t, 60) for r, t in [(12, 0.58), (20, 0.65), (30, 0.72), (38, 0.61)]]
@@ -85,7 +86,7 @@ def test_the_rip_corrects_a_wrong_mobility_scale():
     for name in ("irm_per_ms", "rip_irm"):
         constants[name] *= 1.03
     wrong = replace(right, name="wrong", instrument=Instrument(**constants))
-    listings = [extract_listing(m, Settings(), m.name) for m in (right, wrong)]
+    listings = [from_peaks(extract(m), m.name) for m in (right, wrong)]
     assert [c.count for c in match(listings, Settings()).study.clusters] == [2, 2]
     assert len(match(listings, Settings(), align=False).study.clusters) == 4
 

@@ -1,13 +1,13 @@
 """What a study says of its cells, its blanks and its raw files."""
 
 import shutil
+from pkgutil import resolve_name
 
 import numpy as np
 import pytest
 
 from ionpeak import Peak
 from ionpeak_host import extract, read
-from ionpeak_host.cli import cluster as command
 from ionpeak_host.cli import main
 from ionpeak_host.formats.peak_table import save_peaks
 from ionpeak_host.formats.vocan import write_vocan
@@ -120,9 +120,9 @@ def test_a_study_that_moves_with_its_data_finds_them(lab, tmp_path):
     assert (measurement.name, measurement.instrument.gate_ms) == ("air", 0.31)
 
 
-@pytest.mark.parametrize(("step", "rows"), [("_read_raw", 2), ("_measure", 4)])
+@pytest.mark.parametrize(("step", "rows"), [("study_inputs._from_raw", 2), ("cluster._measure", 4)])
 def test_an_interrupted_study_keeps_what_was_finished(lab, monkeypatch, step, rows):
-    calls, real = [], getattr(command, step)
+    calls, real = [], resolve_name(f"ionpeak_host.api.{step}")
 
     def third_is_interrupted(*arguments):
         calls.append(1)
@@ -130,11 +130,11 @@ def test_an_interrupted_study_keeps_what_was_finished(lab, monkeypatch, step, ro
             raise KeyboardInterrupt
         return real(*arguments)
 
-    monkeypatch.setattr(command, step, third_is_interrupted)
+    monkeypatch.setattr(f"ionpeak_host.api.{step}", third_is_interrupted)
     assert main("cluster raw --fill -o study".split()) == 130
     study = read_study("study")
     assert len(study.measurements) == rows
-    assert study.filled.any(axis=1).sum() == (2 if step == "_measure" else 0)
+    assert study.filled.any(axis=1).sum() == (2 if rows == 4 else 0)
 
 
 def test_a_misshapen_peak_is_not_plainly_found(lab):

@@ -1,18 +1,18 @@
 """The calibration file: JSON with a version, and a curve for each compound."""
 
-import json
 from collections.abc import Mapping
 from dataclasses import asdict
 from typing import Any
 
 from ionpeak.checks import number, whole_number
 from ionpeak_host.errors import IonpeakError
+from ionpeak_host.formats.documents import Document
 from ionpeak_host.formats.output import Destination, atomic_text
-from ionpeak_host.formats.source import Location, Source
+from ionpeak_host.formats.source import Location
+from ionpeak_host.model.calibration import Calibration, CalibrationCurve, Place, Standard
+from ionpeak_host.model.provenance import warnings_in
 
-from .curve import CalibrationCurve, Place, Standard
-
-FORMAT, VERSION = "ionpeak calibration", 1
+_FILE = Document("ionpeak calibration", 1, "a calibration", "; `ionpeak calibrate` makes one")
 _TINY, _HUGE = 1e-100, 1e100
 
 
@@ -34,31 +34,16 @@ def write_calibration(path: Destination | None, curves: Mapping[str, Calibration
         }
         for name, curve in curves.items()
     }
-    content = {"format": FORMAT, "version": VERSION, "compounds": compounds}
     with atomic_text(path) as stream:
-        stream.write(json.dumps(content, indent=2, allow_nan=False) + "\n")
+        stream.write(_FILE.as_text({"compounds": compounds}, getattr(curves, "provenance", {})))
 
 
-def read_calibration(path: Location) -> dict[str, CalibrationCurve]:
+def read_calibration(path: Location) -> Calibration:
     """The curves in the file at `path`, by compound name.
 
     Example: `list(read_calibration("calibration.json"))`
     """
-    try:
-        content = json.loads(Source.of(path).read_bytes())
-    except IonpeakError:
-        raise
-    except json.JSONDecodeError as error:
-        raise IonpeakError(f"{path}: line {error.lineno}: not a calibration: {error.msg}") from None
-    except (ValueError, RecursionError):
-        content = None
-    if not isinstance(content, dict) or content.get("format") != FORMAT:
-        raise IonpeakError(f"{path}: not a calibration; `ionpeak calibrate` makes one")
-    if content.get("version") != VERSION:
-        raise IonpeakError(
-            f"{path}: a calibration of version {content.get('version')!r}; "
-            f"this ionpeak reads version {VERSION}"
-        )
+    content = _FILE.read(path)
     compounds = content.get("compounds")
     if not isinstance(compounds, dict) or not compounds:
         raise IonpeakError(f"{path}: the calibration has no compounds")
@@ -72,7 +57,10 @@ def read_calibration(path: Location) -> dict[str, CalibrationCurve]:
             raise IonpeakError(f"{path}: {name!r}: {error}") from None
         except TypeError:
             raise IonpeakError(f"{path}: {name!r} is not laid out as a curve") from None
-    return curves
+    calibration = Calibration(curves)
+    calibration.provenance = content["provenance"]
+    calibration.warnings = warnings_in(calibration.provenance) or calibration.warnings
+    return calibration
 
 
 def _curve(entry: Any) -> CalibrationCurve:

@@ -1,15 +1,29 @@
-"""What quantification reports."""
+"""The amounts of named compounds that quantification reports, and their table."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import astuple, dataclass, field
 from enum import StrEnum
 
 import numpy as np
 
 from ionpeak import Peak
+from ionpeak_host.errors import IonpeakError
 from ionpeak_host.model.compound import Region
+from ionpeak_host.model.ladder import INDEX_COLUMNS, Ladder
+from ionpeak_host.model.provenance import Provenance
+from ionpeak_host.model.results import Content, OfMeasurement, short
+from ionpeak_host.model.shapes import Floats
 
-from .component import Array
+_POSITION = ("retention_s", "irm", "drift_ms", "height")
+_COLUMNS = ("measurement", "compound", "volume", "volume_se", *_POSITION)
+_COLUMNS_AFTER = ("fit_quality", "status", "joint_volume", "note")
+_CALIBRATED = (
+    "concentration",
+    "concentration_low",
+    "concentration_high",
+    "unit",
+    "concentration_flag",
+)
 
 # Notes that other modules go by.
 MISSHAPEN = "the model does not describe the peak"
@@ -34,6 +48,17 @@ Status = ResultStatus  # its name in release 0.1.0
 
 
 @dataclass(frozen=True)
+class Concentration:
+    """An estimate with its 95% interval. None stands for unknown, or for no upper limit."""
+
+    value: float | None = None
+    low: float | None = None
+    high: float | None = None
+    unit: str = ""
+    flag: str = ""
+
+
+@dataclass(frozen=True)
 class Result:
     """One compound in one measurement. Volumes are in signal units · s · Vs/cm².
 
@@ -44,7 +69,7 @@ class Result:
     status, and remarks, between semicolons. For a compound that lists its dimer, `volume` is that
     of both ions, `peak` is the monomer's and `dimer` the dimer's; either may be None. `ions`
     has their own results. `reasons` are the parts of `note` that make a fit poor, and `remarks`
-    the others.
+    the others. `concentration` is there if `ionpeak_host.quantify` had a calibration.
     """
 
     compound: str
@@ -61,6 +86,7 @@ class Result:
     reasons: tuple[str, ...] = ()
     setup: Setup = field(default_factory=dict, hash=False)
     remarks: tuple[str, ...] = ()
+    concentration: Concentration | None = None
 
     def __post_init__(self) -> None:
         if self.reasons or self.remarks:
@@ -85,28 +111,62 @@ class RegionFit:
     compounds: list[str]
     rows: slice
     columns: slice
-    retention_s: Array
-    irm: Array
-    corrected: Array  # smoothed, without background and `baselines`
-    residual: Array  # `corrected` less all of `peaks`
-    baselines: Array  # what each spectrum needed beyond the background
+    retention_s: Floats
+    irm: Floats
+    corrected: Floats  # smoothed, without background and `baselines`
+    residual: Floats  # `corrected` less all of `peaks`
+    baselines: Floats  # what each spectrum needed beyond the background
     peaks: list[Peak]
 
 
 @dataclass(frozen=True)
-class Quantification:
+class Quantification(OfMeasurement):
     """A measurement's results, in the order of the compound list, and the fits behind them."""
 
     measurement: str
     results: list[Result]
     unlisted: list[Peak]  # fitted components that carry no name
     regions: list[RegionFit]
-    _background: Array
+    _background: Floats
     places: dict[str, Region] = field(default_factory=dict)  # where each compound was sought
     warnings: list[str] = field(default_factory=list)
+    ladder: Ladder | None = None  # gives the table its retention indices
+    provenance: Provenance = field(default_factory=dict)
 
-    def background(self) -> Array:
+    @property
+    def title(self) -> str:
+        measured = sum(result.status == ResultStatus.OK for result in self.results)
+        return f"{self.measurement}: compounds {len(self.results)}, ok {measured}"
+
+    @classmethod
+    def joint_table(cls, results: "Sequence[Quantification]") -> Content:
+        """A row for each measurement and compound."""
+        rows = [(found.measurement, result) for found in results for result in found.results]
+        has_ions = any(result.ions for _, result in rows)
+        calibrated = any(result.concentration for _, result in rows)
+        ladder = next((f.ladder for f in results if f.ladder and f.ladder.rungs), None)
+
+        def cells(measurement: str, result: Result) -> Iterator[str | float | None]:
+            yield from (measurement, result.compound, result.volume, result.volume_se)
+            yield from (getattr(result.peak, name, None) for name in _POSITION)
+            yield from (result.fit_quality, str(result.status), result.joint_volume, result.note)
+            if calibrated:
+                yield from astuple(result.concentration or Concentration())
+            yield result.rip_relative
+            if ladder:
+                yield from ladder.cells(result.peak.retention_s if result.peak else None)
+            if has_ions:
+                yield from [ion.volume for ion in result.ions[:2]] or (None, None)
+
+        header = [*_COLUMNS, *_COLUMNS_AFTER, *(_CALIBRATED if calibrated else ()), "rip_relative"]
+        header += INDEX_COLUMNS if ladder else ()
+        header += ("monomer_volume", "dimer_volume") if has_ions else ()
+        return header, ([short(c) if isinstance(c, float) else c for c in cells(*r)] for r in rows)
+
+    def background(self) -> Floats:
         """All that was subtracted from the signal, as spectra by points."""
+        if not self._background.size:
+            raise IonpeakError(f"{self.measurement}: a batch keeps no fits; quantify it alone")
         total = self._background.copy()
         # Where regions overlap, the one that comes last decides.
         for region in self.regions:
