@@ -8,6 +8,7 @@ from types import ModuleType
 
 _HOMES = {
     "batch": "formats.batch",
+    "cli.naming": "cli.options",
     "compounds": "formats.compounds",
     "formats.measurement": "model.measurement",
     "matching": "model.matching",

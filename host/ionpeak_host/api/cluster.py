@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 from ionpeak import Settings
 from ionpeak_host.api import study_inputs
-from ionpeak_host.api.inputs import Held, Rows, Run, as_source, several
-from ionpeak_host.api.job import Chosen, Job, Ladders, Reader
+from ionpeak_host.api.inputs import Held, Reader, Rows, Run, as_source, several
+from ionpeak_host.api.job import Chosen, Job, Ladders
 from ionpeak_host.errors import IonpeakError
 from ionpeak_host.extraction.presets import preset
 from ionpeak_host.formats import batch, progress
@@ -86,7 +86,7 @@ def cluster(
         blank_inputs = [one for one in blank_runs if one.path.exists() or isinstance(one, Held)]
         named = [as_source(one, takes_peaks=True) for one in several(inputs)] + blank_inputs
         sources = job.expand(named, accept)
-        if output:
+        if output is not None:
             if Path(output).is_file() and not folder.is_study(Path(output)):
                 job.check_output(output)
             folder.check_folder(Path(output), job.files)
@@ -118,7 +118,7 @@ def cluster(
         files = ["" if isinstance(x.raw, Held) else str(x.raw or "") for x in matching.listings]
         study = replace(matching.study, raw_files=files, constants=job.reader.constants)
         study = replace(folder.as_stored(study), provenance=job.finish(), warnings=job.warnings)
-        if output:
+        if output is not None:
             with progress.shown("Writing the study"):
                 folder.write_study(Path(output), replace(matching, study=study))
         return study
@@ -128,7 +128,7 @@ def _listings(
     job: Job, sources: Sequence[Source], named: Sequence[Source], fill: bool, rip_ms: float | None
 ) -> list[Listing]:
     """The peaks of each measurement, all with an IRM."""
-    listings = study_inputs.load(job, sources, named, fill)
+    listings = study_inputs.load(job, sources, set(named), fill)
     if not listings:
         stopped = job.interrupted or job.provenance["failed"]
         raise job.give_up("" if stopped else f"{sources[0]}: holds no measurement")

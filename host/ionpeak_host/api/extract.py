@@ -77,7 +77,7 @@ def extract(
         result = job.gather(lists)
         if isinstance(measurement, Measurement):  # as in every release, it keeps its own warnings
             result.warnings = [w for w in result.warnings if w not in measurement.warnings]
-        if output:
+        if output is not None:
             save_peaks(output, lists.values(), format, provenance=result.provenance)
         return result
 

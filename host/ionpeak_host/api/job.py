@@ -1,7 +1,6 @@
 """One call of the library: its settings, its inputs, and what it has to say about them."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self, TypeAlias, TypeVar
@@ -9,14 +8,13 @@ from typing import TYPE_CHECKING, Any, Self, TypeAlias, TypeVar
 from ionpeak import Settings, __version__
 from ionpeak_host import formats
 from ionpeak_host.api import inputs
-from ionpeak_host.api.inputs import Held, Rows, several
+from ionpeak_host.api.inputs import Reader, Rows, several
 from ionpeak_host.errors import IonpeakError
 from ionpeak_host.extraction.presets import preset, read_settings
-from ionpeak_host.formats import batch, progress
+from ionpeak_host.formats import batch
 from ionpeak_host.formats.infer import CONSTANTS, flag
 from ionpeak_host.formats.output import Destination, check_output
 from ionpeak_host.formats.source import Location, Source
-from ionpeak_host.model.measurement import Measurement
 from ionpeak_host.model.provenance import Provenance
 from ionpeak_host.model.results import Batch, R
 from ionpeak_host.model.warnings import about
@@ -28,52 +26,6 @@ if TYPE_CHECKING:
 T = TypeVar("T")
 Chosen = Settings | Mapping[str, float] | Location | None  # all settings, some, or a file of some
 Ladders: TypeAlias = "Ladder | Location | Iterable[Ladder | Location] | None"
-
-
-@dataclass
-class Reader:
-    """How a job reads measurements and chooses their settings. It goes to other processes."""
-
-    constants: dict[str, Any]
-    overrides: dict[str, float]
-    whole: Settings | None = None  # as they were given, whatever the family
-    ladder: "Ladder | None" = None
-    checksums: bool = True
-
-    def settings(self, measurement: Measurement) -> Settings:
-        return self.whole or preset(measurement.family, **self.overrides)
-
-    def read(self, source: Source, name: str = "") -> Measurement:
-        """The measurement as its file and the constants give it, before any ladder."""
-        if not isinstance(source, Held):
-            with progress.shown("Reading"):
-                found = formats.read(source, **self.constants)
-            return replace(found, name=name or found.name)
-        if self.constants:
-            given = ", ".join(self.constants)
-            raise IonpeakError(f"{source}: has been read already; give {given} to read()")
-        measurement: Measurement = source.value
-        return measurement
-
-    def apply(
-        self, function: Callable[..., T], source: Source, name: str, *more: Any
-    ) -> tuple[T, Provenance, list[str]]:
-        """`function(measurement, settings, *more)`, the input's entry, and the reader's doubts."""
-        measurement = self.read(source, name)
-        subject = measurement.file.label if measurement.file else str(source)
-        doubts = about(subject, measurement.warnings)
-        try:
-            if self.ladder:
-                from ionpeak_host.retention.rip import rescaled
-
-                measurement = rescaled(self.ladder, measurement)
-            settings = self.settings(measurement)
-            value = function(measurement, settings, *more)
-        except IonpeakError as error:
-            error.warnings = [*doubts, *error.warnings]
-            raise
-        entry = inputs.measurement_entry(measurement, isinstance(source, Held), self.checksums)
-        return value, entry | {"settings": settings.as_dict()}, doubts
 
 
 class Job:
@@ -319,6 +271,6 @@ class Job:
 
 def _plain(value: Any) -> Any:
     """As JSON holds it. numpy's arrays and numbers have `tolist`."""
-    if isinstance(value, list | tuple):
+    if isinstance(value, list | tuple | range):
         return list(map(_plain, value))
     return value.tolist() if hasattr(value, "tolist") else value

@@ -91,7 +91,7 @@ def ladder(
         if plot:
             figure = ladder_plot.figure(peaks, result, found, measurement)
             figure_file.save(figure, plot, job.files, warn=job.warn)
-        if output:
+        if output is not None:
             write_ladder(output, result)
         return result
 

@@ -26,7 +26,7 @@ from ionpeak_host.model.measurement import Measurement
 from ionpeak_host.model.quantities import Quantification
 from ionpeak_host.model.results import Batch
 from ionpeak_host.model.warnings import about, some_of
-from ionpeak_host.quantification.calibration import mismatches
+from ionpeak_host.quantification.calibration import calibrated, mismatches
 from ionpeak_host.quantification.tables import EXAMPLE_LIST, read_standards
 
 Curves = Mapping[str, CalibrationCurve]
@@ -80,12 +80,9 @@ def quantify(
         if found and curves is not None:
             job.warn(*about(label, _doubts(curves, list(found.values()))))
             for one in found.values():
-                one.results[:] = [
-                    replace(result, concentration=quantification.concentration(result, curves))
-                    for result in one.results
-                ]
+                one.results[:] = calibrated(one.results, curves)
         result = job.gather(found)
-        if output:
+        if output is not None:
             save_table(output, "results", *result.table(), result.provenance)
         return result
 
@@ -143,7 +140,7 @@ def calibrate(
         results = {one.measurement: one.results for one in found}
         calibration = quantification.calibrate(doses, results, curve, job.warn)
         calibration.provenance, calibration.warnings = job.finish(), job.warnings
-        if output:
+        if output is not None:
             write_calibration(output, calibration)
         return calibration
 

@@ -72,7 +72,7 @@ def reduce(
                 series.instrument.as_dict() if series.instrument else {}
             )
         result = job.gather(settled)
-        if output:
+        if output is not None:
             save_table(output, "models", *result.table(), result.provenance)
         return result
 
@@ -106,8 +106,9 @@ def _blank(job: Job, given: Blank | Run | None, span: Span) -> tuple[Blank | Non
     """The blank, and its ion mode if that is known."""
     if given is None:
         return None, None
+    source: Source
     if isinstance(given, Blank):
-        blank, source = given, Source.of(Held.called("the blank", given.to_bytes()))
+        blank, source = given, Held.called("the blank", given.to_bytes())
     elif is_path(given) and blanks.is_stored_blank(source := as_source(given)):
         blank = blanks.read_blank(source)
     else:

@@ -122,7 +122,7 @@ def report(
         else:
             html = _calibration(job, subject, kind, curves)
         page = Page(with_provenance(html, job.finish()), job.provenance, job.warnings)
-        if output:
+        if output is not None:
             with atomic_text(output) as stream:
                 stream.write(page.html)
         return page

@@ -1,6 +1,6 @@
 """The peaks that a study is made of, from tables, captures, lists and raw measurements."""
 
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from functools import partial
 from pathlib import Path
 
@@ -29,7 +29,9 @@ def is_input(tables: Sequence[Path], source: Source) -> bool:
     return (has_peaks and not is_study(source.path)) or formats.is_measurement(source)
 
 
-def load(job: Job, sources: Sequence[Source], named: Sequence[Source], fill: bool) -> list[Listing]:
+def load(
+    job: Job, sources: Sequence[Source], named: Container[Source], fill: bool
+) -> list[Listing]:
     """The measurements of the `sources` that the `named` inputs stand for, in their order.
 
     A raw measurement whose peaks another input lists gives only its time, and its data to `fill`.

@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 
 from ionpeak_host.api.cluster import cluster
-from ionpeak_host.cli import naming, options
+from ionpeak_host.cli import options
 from ionpeak_host.cli.printing import conclude
 
 EXAMPLE = """\
@@ -30,8 +30,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     summary = "keep only clusters found in at least N measurements (1)"
     add("--min-count", type=int, default=1, metavar="N", help=summary)
     summary = "drift time of the RIP, for peak lists that have drift times but no rip_relative"
-    add("--rip-ms", type=naming.positive, metavar="MS", help=summary)
-    naming.add_arguments(parser)
+    add("--rip-ms", type=options.positive, metavar="MS", help=summary)
+    options.add_naming(parser)
     options.add_jobs(parser)
     options.add_settings(parser)
     options.add_instrument(parser)

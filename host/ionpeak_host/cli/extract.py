@@ -3,7 +3,7 @@
 import argparse
 
 from ionpeak_host.api.extract import extract
-from ionpeak_host.cli import naming, options
+from ionpeak_host.cli import options
 from ionpeak_host.cli.printing import conclude
 from ionpeak_host.formats.peak_table import FORMATS, format_for
 from ionpeak_host.formats.workbook import is_workbook_name
@@ -29,7 +29,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--compounds", metavar="FILE", help="name the peaks from a list, a layer or an .iml"
     )
-    naming.add_arguments(parser)
+    options.add_naming(parser)
     parser.add_argument(
         "--kernels",
         choices=("array", "fixed"),

@@ -6,7 +6,7 @@ from typing import TextIO
 
 from ionpeak import Peak
 from ionpeak_host.api.ladder import BUILT_IN, ladder
-from ionpeak_host.cli import naming, options
+from ionpeak_host.cli import options
 from ionpeak_host.cli.printing import conclude
 from ionpeak_host.model.ladder import INTERPOLATIONS, Found, Ladder, Mobility
 
@@ -17,7 +17,7 @@ ionpeak ladder standard.mea --mobility 1.81 -o mobility.json"""
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add, number = parser.add_argument, naming.positive
+    add, number = parser.add_argument, options.positive
     add("standard", metavar="FILE", help="a run of the standard, its peak table or its capture")
     add(
         "-o",

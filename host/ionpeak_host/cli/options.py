@@ -85,10 +85,40 @@ def add_jobs(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("-j", "--jobs", type=count, default=1, metavar="N", help=summary)
 
 
+def add_ladder(parser: argparse.ArgumentParser) -> None:
+    """`--ladder FILE`."""
+    summary = "from `ionpeak ladder`: gives retention indices, a calibrated IRM, or both"
+    parser.add_argument("--ladder", action="append", default=[], metavar="FILE", help=summary)
+
+
+def add_naming(parser: argparse.ArgumentParser) -> None:
+    """`--ladder`, and the tolerances for a list that states none."""
+    add_ladder(parser)
+    for name, what in (
+        ("--index-tolerance", "retention index (10)"),
+        ("--rip-relative-tolerance", "drift time relative to the RIP (0.015)"),
+    ):
+        summary = f"how far a peak may lie from a listed {what}"
+        parser.add_argument(name, type=positive, metavar="X", help=summary)
+
+
+def positive(value: str) -> float:
+    """The type of a flag that takes a number above 0."""
+    try:
+        if 0 < float(value) < 1e6:
+            return float(value)
+    except ValueError:
+        pass
+    raise argparse.ArgumentTypeError(f"must be a number above 0, not {value!r}")
+
+
 def keywords(args: argparse.Namespace, *without: str) -> dict[str, Any]:
     """The flags that were given, as the keywords of the command's function."""
-    given = {name: value for name, value in vars(args).items() if value not in (None, [], "")}
-    return {name: value for name, value in given.items() if name not in ("command", *without)}
+    return {
+        name: value
+        for name, value in vars(args).items()
+        if name not in ("command", *without) and (value not in (None, [], "") or name == "output")
+    }
 
 
 def job(args: argparse.Namespace) -> Job:

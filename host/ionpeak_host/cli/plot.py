@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 
 from ionpeak_host.api.job import Job
 from ionpeak_host.api.report import CALIBRATION, MEASUREMENT, STUDY, kind_of, title_of
-from ionpeak_host.cli import naming, options
+from ionpeak_host.cli import options
 from ionpeak_host.cli.printing import say
 from ionpeak_host.errors import IonpeakError
 from ionpeak_host.formats import progress
@@ -106,7 +106,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--scaling", choices=SCALINGS, help="of the PCA: logarithms (default) or unit variance")
     add("--raw", action="append", default=[], metavar="PATH", help=aligned.RAW_HELP)
     options.add_jobs(parser)
-    naming.add_ladder(parser)
+    options.add_ladder(parser)
     options.add_settings(parser)
     options.add_instrument(parser)
 

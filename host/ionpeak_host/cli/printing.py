@@ -34,7 +34,7 @@ def _joined(group: Sequence[str]) -> list[str]:
         return list(group)
     parts = zip(*(re.split(_NUMBER, sentence) for sentence in sentences), strict=True)
     ranges = (
-        own[0] if len(set(own)) == 1 else f"{min(own, key=float)} to {max(own, key=float)}"
+        own[0] if len(set(own)) == 1 else f"{min(own, key=float)}..{max(own, key=float)}"
         for own in parts
     )
     return [f"{some_of(subjects)}: {''.join(ranges)}"]

@@ -4,7 +4,7 @@ import argparse
 from typing import Any
 
 from ionpeak_host.api.quantify import quantify
-from ionpeak_host.cli import naming, options
+from ionpeak_host.cli import options
 from ionpeak_host.cli.printing import conclude, say
 from ionpeak_host.quantification.analysis import METHODS, SMOOTHING, check_method
 from ionpeak_host.quantification.tables import EXAMPLE_LIST
@@ -33,7 +33,7 @@ def add_shared_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "-o", "--output", default="-", metavar="OUT", help="file to write (standard output)"
     )
-    naming.add_arguments(parser)
+    options.add_naming(parser)
     options.add_jobs(parser)
     former = parser.add_argument_group("accepted for scripts of release 0.1.0, without effect")
     former.add_argument("--background", choices=METHODS, help="it is the extractor's")

@@ -4,7 +4,7 @@ import argparse
 
 from ionpeak_host import reduction
 from ionpeak_host.api.reduce import reduce, store_blank
-from ionpeak_host.cli import naming, options
+from ionpeak_host.cli import options
 from ionpeak_host.cli.printing import conclude, say
 from ionpeak_host.errors import IonpeakError
 from ionpeak_host.formats.infer import flag
@@ -58,7 +58,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--compounds", metavar="FILE", help="name the peaks from a list, by drift time alone")
     add(
         "--rip-relative-tolerance",
-        type=naming.positive,
+        type=options.positive,
         metavar="X",
         help="how far a peak may lie from a listed drift time relative to the RIP (0.015)",
     )
@@ -72,11 +72,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     if not args.save_blank:
-        return conclude(reduce(args.files, **{"output": "-"} | options.keywords(args, "files")))
+        given = options.keywords(args, "files", "output")
+        return conclude(reduce(args.files, output=args.output or "-", **given))
     if args.output or args.blank or args.compounds:
         raise IonpeakError("--save-blank takes one FILE, and no -o, --blank or --compounds")
     given = options.keywords(
-        args, "files", "save_blank", "averaged", "rip_relative_tolerance", "jobs"
+        args, "files", "output", "save_blank", "averaged", "rip_relative_tolerance", "jobs"
     )
     blank, warnings = store_blank(args.files, args.save_blank, **given)
     say(*warnings, f"wrote {args.save_blank}, the mean of {blank.spectra} spectra")

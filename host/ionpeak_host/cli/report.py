@@ -3,7 +3,7 @@
 import argparse
 
 from ionpeak_host.api.report import report, title_of
-from ionpeak_host.cli import naming, options
+from ionpeak_host.cli import options
 from ionpeak_host.cli.printing import conclude
 from ionpeak_host.reports import aligned, drift_axes
 
@@ -51,7 +51,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--no-spectra", dest="spectra", action="store_false", help="leave them out, which is quick"
     )
     options.add_jobs(parser)
-    naming.add_arguments(parser)
+    options.add_naming(parser)
     options.add_settings(parser)
     options.add_instrument(parser)
 

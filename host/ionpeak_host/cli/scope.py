@@ -9,7 +9,7 @@ from contextlib import ExitStack, suppress
 from statistics import median
 from typing import Any
 
-from ionpeak_host.cli.naming import positive
+from ionpeak_host.cli.options import positive
 from ionpeak_host.device import screens
 from ionpeak_host.device.link import Link
 from ionpeak_host.device.ports import REAPPEARS_S, SerialPort, add_port_arguments

@@ -1,4 +1,4 @@
-"""The JSON files that ionpeak stores: a format's name, its version, content and provenance."""
+"""The JSON that ionpeak stores, with its format, version and provenance; also that in workbooks."""
 
 from collections.abc import Mapping
 from typing import Any, NamedTuple
@@ -6,7 +6,12 @@ from typing import Any, NamedTuple
 from ionpeak_host.errors import IonpeakError
 from ionpeak_host.formats import limits, text
 from ionpeak_host.formats.source import Location, Source
-from ionpeak_host.model.provenance import Provenance, stored
+from ionpeak_host.model.provenance import Provenance, lines, stored
+from ionpeak_host.model.results import Content
+
+PROVENANCE_SHEET = "provenance"
+_AS_JSON = "all this as JSON"
+_CELL_CHARACTERS = 30_000  # within Excel's limit
 
 
 class Document(NamedTuple):
@@ -57,3 +62,25 @@ class Document(NamedTuple):
 def is_json(head: bytes) -> bool:
     """Whether a file begins as a JSON object does."""
     return text.preview(head).lstrip().startswith("{")
+
+
+def provenance_sheet(provenance: Provenance) -> Content:
+    """Rows for people, and then the same for `provenance_in`."""
+    import json
+
+    # The spaces at the ends of a cell are lost.
+    whole = json.dumps(provenance, separators=(",", ":")).replace(" ", "\\u0020")
+    starts = range(0, len(whole), _CELL_CHARACTERS)
+    pieces = [(_AS_JSON, whole[start : start + _CELL_CHARACTERS]) for start in starts]
+    return ("entry", "value"), [*lines(provenance), *pieces]
+
+
+def provenance_in(sheets: Mapping[str, list[list[str]]]) -> Provenance:
+    """That of a workbook; empty if it has none."""
+    import json
+
+    rows = sheets.get(PROVENANCE_SHEET, [])
+    try:
+        return stored(json.loads("".join(row[1] for row in rows if row[:1] == [_AS_JSON])))
+    except (IndexError, RecursionError, ValueError):
+        return {}

@@ -1,6 +1,7 @@
 """The table of models: a row for each peak of each reduced spectrum, as CSV or a workbook."""
 
 import os
+from collections.abc import Callable, Mapping, Sequence
 
 from ionpeak import InverseGaussian
 from ionpeak.drift_peak import DriftPeak
@@ -8,8 +9,10 @@ from ionpeak_host.errors import IonpeakError
 from ionpeak_host.formats import text, workbook
 from ionpeak_host.formats.output import Destination
 from ionpeak_host.formats.source import Location, Source
-from ionpeak_host.formats.tables import Row, read_table
+from ionpeak_host.formats.tables import Row, read_table, save_table
+from ionpeak_host.model.compound import Compound
 from ionpeak_host.model.series import (
+    COLUMNS,
     DESCRIPTORS,
     REQUIRED,
     SHAPE,
@@ -19,8 +22,18 @@ from ionpeak_host.model.series import (
     header,
     rows,
 )
+from ionpeak_host.model.series_naming import name_series
+from ionpeak_host.model.warnings import about
 
-__all__ = ["check_name", "header", "is_model_table", "read_models", "rows"]
+__all__ = [
+    "COLUMNS",
+    "check_name",
+    "header",
+    "is_model_table",
+    "read_models",
+    "rows",
+    "save_models",
+]
 
 
 def check_name(path: Destination | None) -> None:
@@ -28,6 +41,21 @@ def check_name(path: Destination | None) -> None:
     workbook.is_workbook_name(path)
     if os.fspath(path or "").lower().endswith(".json"):
         raise IonpeakError(f"{path}: a table of models is written as .csv or .xlsx")
+
+
+def save_models(
+    path: Destination | None,
+    measurements: Mapping[str, Sequence[Reduced]],
+    compounds: Sequence[Compound] = (),
+    warn: Callable[[str], None] = lambda _: None,
+) -> None:
+    """Write the spectra of each measurement, as release 0.2.0 did. `reduce` now has `output`."""
+    check_name(path)
+    every = [Series(name, spectra) for name, spectra in measurements.items()]
+    for series in every if compounds else ():
+        for warning in about(series.measurement, name_series(series, compounds)):
+            warn(warning)
+    save_table(path, "models", *Series.joint_table(every))
 
 
 def is_model_table(where: Location) -> bool:

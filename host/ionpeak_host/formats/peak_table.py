@@ -3,7 +3,7 @@
 import os
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import Any
+from typing import Any, TextIO
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from ionpeak_host.formats.output import Destination, atomic_text
 from ionpeak_host.formats.source import Location, Source
 from ionpeak_host.formats.tables import Row, Table, read_tables, save_workbook, write_csv
 from ionpeak_host.formats.totals import drop_totals
+from ionpeak_host.model import peaks as model_peaks
 from ionpeak_host.model.peaks import (
     COLUMNS,
     FLAGS,
@@ -22,7 +23,7 @@ from ionpeak_host.model.peaks import (
     PeakList,
 )
 from ionpeak_host.model.provenance import Provenance
-from ionpeak_host.model.results import short
+from ionpeak_host.model.results import Content, short
 
 FORMATS = ("csv", "json", "peax")
 Annotator = Callable[[PeakList], Mapping[str, Sequence[Any]]]  # further columns, with their cells
@@ -51,6 +52,35 @@ def format_for(path: Destination | None, format: str | None) -> str:
     return format or ("json" if os.fspath(path or "").lower().endswith(".json") else "csv")
 
 
+def _content(lists: Sequence[PeakList], format: str) -> Content:
+    if format != "peax":
+        return PeakList.joint_table(lists)
+    return _PEAX_COLUMNS, [_peax_row(own, *each) for own in lists for each in enumerate(own, 1)]
+
+
+def write_peaks(
+    stream: TextIO,
+    peak_lists: Iterable[PeakList],
+    format: str = "csv",
+    namer: Callable[[PeakList], list[str]] | None = None,
+    provenance: Provenance | None = None,
+) -> None:
+    """Write one table for all the lists. A `namer` gives the column `compound`."""
+    lists = [
+        peaks.renamed(peaks.measurement).annotate({"compound": namer(peaks)}) if namer else peaks
+        for peaks in peak_lists
+    ]
+    header, rows = _content(lists, format_for(None, format))
+    if format == "json":
+        content = {
+            "measurements": [peaks.measurement for peaks in lists],
+            "peaks": [dict(zip(header, row, strict=True)) for row in rows],
+        }
+        stream.write(_JSON.as_text(content, provenance or {}, indent=1))
+    else:
+        write_csv(stream, header, rows, "\t" if format == "peax" else ",")
+
+
 def save_peaks(
     path: Destination | None,
     peak_lists: Iterable[PeakList],
@@ -58,30 +88,18 @@ def save_peaks(
     annotate: Annotator | None = None,
     provenance: Provenance | None = None,
 ) -> None:
-    """Write one table for all the lists to a file, or to standard output for None.
+    """Write the table to a file, or to standard output for None. `annotate` gives more columns.
 
     A name that ends in .xlsx gives a workbook and, unless `format` is given, one in .json JSON.
     Those two hold the `provenance`.
     """
-    lists, format = list(peak_lists), format_for(path, format)
-    for peaks in lists:
-        peaks.annotate(annotate(peaks) if annotate else {})
-    header, rows = PeakList.joint_table(lists)
-    if format == "peax":
-        header = _PEAX_COLUMNS
-        rows = [_peax_row(peaks, *each) for peaks in lists for each in enumerate(peaks, 1)]
+    format = format_for(path, format)
+    lists = [p.renamed(p.measurement).annotate(annotate(p)) if annotate else p for p in peak_lists]
     if path and workbook.is_workbook_name(path):
-        save_workbook(path, {"peaks": (header, rows)}, provenance or {})
-        return
-    with atomic_text(path) as stream:
-        if format == "json":
-            content = {
-                "measurements": [peaks.measurement for peaks in lists],
-                "peaks": [dict(zip(header, row, strict=True)) for row in rows],
-            }
-            stream.write(_JSON.as_text(content, provenance or {}, indent=1))
-        else:
-            write_csv(stream, header, rows, "\t" if format == "peax" else ",")
+        save_workbook(path, {"peaks": _content(lists, format)}, provenance or {})
+    else:
+        with atomic_text(path) as stream:
+            write_peaks(stream, lists, format, provenance=provenance)
 
 
 def json_table(source: Source) -> tuple[list[str], Table]:
@@ -163,3 +181,8 @@ def read_peaks(where: Location) -> list[PeakList]:
     if lists:
         lists[0].warnings = [warning for table in tables for warning in table.warnings]
     return lists
+
+
+def __getattr__(name: str) -> Any:
+    """In earlier releases, all of `model.peaks` was here."""
+    return getattr(model_peaks, name)

@@ -10,7 +10,8 @@ from math import isnan
 from typing import Any, TextIO
 
 from ionpeak_host.errors import IonpeakError
-from ionpeak_host.formats import limits, numbers, provenance, text, workbook
+from ionpeak_host.formats import limits, numbers, text, workbook
+from ionpeak_host.formats.documents import PROVENANCE_SHEET, provenance_in, provenance_sheet
 from ionpeak_host.formats.output import Destination, atomic_bytes, atomic_text
 from ionpeak_host.formats.source import XLS, ZIP, Location, Source
 from ionpeak_host.model.provenance import Provenance
@@ -295,8 +296,8 @@ def read_tables(where: Location, required: Required = ()) -> list[Table]:
             return [parse_table(text.read_text(stream, str(source)), str(source), required)]
         content = stream.read()
     sheets = [sheet for sheet in workbook.sheets(content, str(source)) if any(map(any, sheet[1]))]
-    origin = provenance.from_sheet(dict(sheets).get(provenance.SHEET, []))
-    sheets = [sheet for sheet in sheets if not (origin and sheet[0] == provenance.SHEET)]
+    origin = provenance_in(dict(sheets))
+    sheets = [sheet for sheet in sheets if not (origin and sheet[0] == PROVENANCE_SHEET)]
     tables, headless = [], []
     for title, rows in sheets:
         label = f"{source}: sheet {title!r}" if len(sheets) > 1 else str(source)
@@ -361,7 +362,7 @@ def write_csv(
 
 def save_workbook(path: Destination, tables: Mapping[str, Content], origin: Provenance) -> None:
     """Write an .xlsx with a sheet for each table, and a last one for their provenance."""
-    last = {provenance.SHEET: provenance.as_sheet(origin)} if origin else {}
+    last = {PROVENANCE_SHEET: provenance_sheet(origin)} if origin else {}
     with atomic_bytes(path) as binary:
         workbook.write_workbook(binary, {**tables, **last})
 

@@ -134,7 +134,7 @@ def gradients(concentrations: Floats, slope: float, saturation: float) -> Floats
     return np.stack([np.ones_like(bent), bent, -slope * bent**2], axis=1)
 
 
-class Calibration(dict[str, CalibrationCurve], Tabular):
+class Calibration(Tabular, dict[str, CalibrationCurve]):
     """The curves by the names of their compounds."""
 
     def __init__(self, curves: Mapping[str, CalibrationCurve]) -> None:

@@ -75,7 +75,7 @@ class ListedPeak(Peak, Mapping[str, Any]):
         return len(self._columns)
 
 
-class PeakList(list[Peak], OfMeasurement):
+class PeakList(OfMeasurement, list[Peak]):
     """The `peaks` of one `measurement`, from whatever source. `to_frame()` gives their table.
 
     `instrument` and `retention_s` are the measurement's axes, which PEAX's format refers to.
@@ -107,12 +107,19 @@ class PeakList(list[Peak], OfMeasurement):
         self.provenance: Provenance = {}
         self.further: tuple[str, ...] = getattr(self[0], "further", ()) if self else ()
 
-    def annotate(self, columns: Mapping[str, Sequence[Any]]) -> None:
+    def renamed(self, measurement: str) -> "PeakList":
+        """A copy under this measurement's name."""
+        other = PeakList(self, measurement, rip_irm=self.rip_irm)
+        vars(other).update(vars(self), measurement=measurement, warnings=list(self.warnings))
+        return other
+
+    def annotate(self, columns: Mapping[str, Sequence[Any]]) -> "PeakList":
         """Add columns to the table, each with a cell for every peak. They become its attributes."""
         self.further = tuple(dict.fromkeys((*self.further, *columns)))
         for number, peak in enumerate(self):
             cells = {column: values[number] for column, values in columns.items()}
             vars(peak).update(cells, further=self.further)
+        return self
 
     @property
     def title(self) -> str:

@@ -133,6 +133,8 @@ class Quantification(OfMeasurement):
     ladder: Ladder | None = None  # gives the table its retention indices
     provenance: Provenance = field(default_factory=dict)
 
+    _repr_pretty_ = OfMeasurement._repr_pretty_  # or IPython takes the dataclass's long repr
+
     @property
     def title(self) -> str:
         measured = sum(result.status == ResultStatus.OK for result in self.results)
@@ -140,28 +142,8 @@ class Quantification(OfMeasurement):
 
     @classmethod
     def joint_table(cls, results: "Sequence[Quantification]") -> Content:
-        """A row for each measurement and compound."""
         rows = [(found.measurement, result) for found in results for result in found.results]
-        has_ions = any(result.ions for _, result in rows)
-        calibrated = any(result.concentration for _, result in rows)
-        ladder = next((f.ladder for f in results if f.ladder and f.ladder.rungs), None)
-
-        def cells(measurement: str, result: Result) -> Iterator[str | float | None]:
-            yield from (measurement, result.compound, result.volume, result.volume_se)
-            yield from (getattr(result.peak, name, None) for name in _POSITION)
-            yield from (result.fit_quality, str(result.status), result.joint_volume, result.note)
-            if calibrated:
-                yield from astuple(result.concentration or Concentration())
-            yield result.rip_relative
-            if ladder:
-                yield from ladder.cells(result.peak.retention_s if result.peak else None)
-            if has_ions:
-                yield from [ion.volume for ion in result.ions[:2]] or (None, None)
-
-        header = [*_COLUMNS, *_COLUMNS_AFTER, *(_CALIBRATED if calibrated else ()), "rip_relative"]
-        header += INDEX_COLUMNS if ladder else ()
-        header += ("monomer_volume", "dimer_volume") if has_ions else ()
-        return header, ([short(c) if isinstance(c, float) else c for c in cells(*r)] for r in rows)
+        return table_of(rows, next((found.ladder for found in results), None))
 
     def background(self) -> Floats:
         """All that was subtracted from the signal, as spectra by points."""
@@ -173,3 +155,27 @@ class Quantification(OfMeasurement):
             place = (region.rows, region.columns)
             total[place] = self._background[place] + region.baselines
         return np.asarray(total)
+
+
+def table_of(rows: Sequence[tuple[str, Result]], ladder: Ladder | None) -> Content:
+    """A row for each result, which comes with its measurement's name."""
+    has_ions = any(result.ions for _, result in rows)
+    calibrated = any(result.concentration for _, result in rows)
+    ladder = ladder if ladder and ladder.rungs else None
+
+    def cells(measurement: str, result: Result) -> Iterator[str | float | None]:
+        yield from (measurement, result.compound, result.volume, result.volume_se)
+        yield from (getattr(result.peak, name, None) for name in _POSITION)
+        yield from (result.fit_quality, str(result.status), result.joint_volume, result.note)
+        if calibrated:
+            yield from astuple(result.concentration or Concentration())
+        yield result.rip_relative
+        if ladder:
+            yield from ladder.cells(result.peak.retention_s if result.peak else None)
+        if has_ions:
+            yield from [ion.volume for ion in result.ions[:2]] or (None, None)
+
+    header = [*_COLUMNS, *_COLUMNS_AFTER, *(_CALIBRATED if calibrated else ()), "rip_relative"]
+    header += INDEX_COLUMNS if ladder else ()
+    header += ("monomer_volume", "dimer_volume") if has_ions else ()
+    return header, ([short(c) if isinstance(c, float) else c for c in cells(*r)] for r in rows)

@@ -99,7 +99,7 @@ class OfMeasurement(Tabular):
 R = TypeVar("R", bound=OfMeasurement)
 
 
-class Batch(list[R], Tabular):
+class Batch(Tabular, list[R]):
     """A list with the result for each measurement, and the `warnings` of them all.
 
     A file that failed has no result. The warnings say why, and `provenance["failed"]` names it.

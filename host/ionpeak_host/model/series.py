@@ -37,7 +37,7 @@ class Reduced:
     averaged: int = 1
 
 
-class Series(list[Reduced], OfMeasurement):
+class Series(OfMeasurement, list[Reduced]):
     """One measurement's reduced spectra. `names` has a list for each, or is empty if unnamed.
 
     So has `also_fits`, with the other compounds that fit each peak. A `whole` series lists the

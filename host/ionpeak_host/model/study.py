@@ -152,6 +152,8 @@ class Study(Tabular):
             if not getattr(self, name):
                 object.__setattr__(self, name, [entry] * len(self.measurements))
 
+    _repr_pretty_ = Tabular._repr_pretty_  # or IPython would prefer the dataclass's long repr
+
     @property
     def title(self) -> str:
         """The counts of what it holds; after the first three, only those above 0."""

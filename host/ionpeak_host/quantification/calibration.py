@@ -145,3 +145,8 @@ def concentration(result: Result, curves: Mapping[str, CalibrationCurve]) -> Con
     value, low, high = (number if isfinite(number) else None for number in numbers)
     flag = "; ".join([*flags, *(text for text, applies in checks.items() if applies)])
     return Concentration(value, low, high, curve.unit, flag)
+
+
+def calibrated(results: Sequence[Result], curves: Mapping[str, CalibrationCurve]) -> list[Result]:
+    """The results, each with its `concentration`."""
+    return [replace(result, concentration=concentration(result, curves)) for result in results]

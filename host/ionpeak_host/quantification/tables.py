@@ -1,7 +1,7 @@
-"""The tables that go into quantification: the example list, and the standards."""
+"""The tables around quantification: the standards that go in and the results that come out."""
 
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 
 from ionpeak_host.errors import IonpeakError
@@ -9,9 +9,26 @@ from ionpeak_host.formats import columns
 from ionpeak_host.formats.source import Location, measurement_name
 from ionpeak_host.formats.tables import Row, Table, read_table
 from ionpeak_host.formats.totals import drop_totals
-from ionpeak_host.model.calibration import Dose
+from ionpeak_host.model.calibration import CalibrationCurve, Dose
+from ionpeak_host.model.ladder import Ladder
+from ionpeak_host.model.quantities import Result, table_of
+from ionpeak_host.model.results import Content
+
+from .calibration import calibrated
 
 EXAMPLE_LIST = Path(__file__).with_name("acetone-isoprene.csv")
+
+
+def results_table(
+    results: Mapping[str, Sequence[Result]],
+    curves: Mapping[str, CalibrationCurve] | None = None,
+    ladder: Ladder | None = None,
+) -> Content:
+    """The table of results by measurement, as in release 0.2.0. A result now has `table()`."""
+    every = {
+        name: own if curves is None else calibrated(own, curves) for name, own in results.items()
+    }
+    return table_of([(name, result) for name, own in every.items() for result in own], ladder)
 
 
 def read_standards(

@@ -17,6 +17,7 @@ from plotly.offline import get_plotlyjs
 
 from ionpeak import __version__
 from ionpeak_host.model.provenance import Provenance, as_html
+from ionpeak_host.model.results import short
 from ionpeak_host.reports.geometry import IRM_TITLE, RETENTION_TITLE, SIGNAL_TITLE
 
 
@@ -26,7 +27,7 @@ def _asset(name: str) -> str:
 
 def number(value: float | None, digits: int = 6) -> float | None:
     """`value` to so many significant digits, or None where JSON has no word for it."""
-    return float(f"{value:.{digits}g}") if value is not None and isfinite(value) else None
+    return short(value, digits) if value is not None and isfinite(value) else None
 
 
 def numbers(values: Iterable[float], digits: int = 6) -> list[float | None]:

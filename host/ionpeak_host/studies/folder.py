@@ -13,8 +13,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ionpeak_host.errors import IonpeakError
-from ionpeak_host.formats import numbers, provenance, workbook
-from ionpeak_host.formats.documents import Document
+from ionpeak_host.formats import numbers, workbook
+from ionpeak_host.formats.documents import (
+    Document,
+    provenance_in,
+)
 from ionpeak_host.formats.output import atomic_text, check_output
 from ionpeak_host.formats.source import Location, Source
 from ionpeak_host.formats.tables import Row, Table, read_table, save_workbook, write_csv
@@ -247,7 +250,7 @@ def read_study(path: str | Path) -> Study:
     if sheets is not None:
         cells = [cell for row in sheets.get(_MANIFEST_SHEET, [])[1:] for cell in row]
         manifest = _DESCRIPTION.parse("".join(cells) or "{}", folder)
-        manifest["provenance"] = provenance.from_sheet(sheets.get(provenance.SHEET, []))
+        manifest["provenance"] = provenance_in(sheets)
     elif (folder / _MANIFEST).is_file():
         manifest = _DESCRIPTION.read(folder / _MANIFEST)
     else:

@@ -107,7 +107,7 @@ def test_cluster_takes_measurements_and_peak_lists():
 
 
 def test_ladder(command):
-    how = {"indices": [600, 700, 800], "times": np.array([12, 20, 24])}
+    how = {"indices": range(600, 900, 100), "times": np.array([12, 20, 24])}
     made = host.ladder("runs/b.csv", **how)
     assert made == host.ladder(runs()[1], **how) == host.ladder(host.extract("runs/b.csv"), **how)
     command("ladder runs/b.csv --indices 600 700 800 --times 12 20 24 -o ladder.json")

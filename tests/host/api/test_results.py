@@ -114,7 +114,7 @@ def test_numbers_that_differ_become_ranges_but_only_among_many():
     def said(count):
         return [about(f"f{n}", [f"K0 of C001 is {9.5 + n}, line 3: 7 ms"])[0] for n in range(count)]
 
-    assert condensed(said(4)) == ["f0, f1, f2 and 1 more: K0 of C001 is 9.5 to 12.5, line 3: 7 ms"]
+    assert condensed(said(4)) == ["f0, f1, f2 and 1 more: K0 of C001 is 9.5..12.5, line 3: 7 ms"]
     assert condensed(said(3)) == said(3)
     failures = ["a.csv: the file is empty", "b.csv: the file is empty"]
     assert condensed(failures) == failures

@@ -1,7 +1,6 @@
 import csv
 import io
 import pickle
-from contextlib import redirect_stdout
 from pathlib import Path
 
 import pandas
@@ -9,7 +8,7 @@ import pytest
 
 from ionpeak import InverseGaussian, Peak
 from ionpeak_host.errors import IonpeakError
-from ionpeak_host.formats.peak_table import read_peaks, save_peaks
+from ionpeak_host.formats.peak_table import read_peaks, write_peaks
 from ionpeak_host.model.peaks import COLUMNS, PeakList
 
 SAMPLES = Path(__file__).parent / "samples"
@@ -19,9 +18,9 @@ B = Peak(2.25, shape(40.5, 2, 40), shape(0.7505, 0.005, 0.75), 1.25, 0.025, 3)
 LISTS = [PeakList([A, B], "first"), PeakList([], "blank"), PeakList([B], "=second")]
 
 
-def written(lists, format="csv", annotate=None):
-    with redirect_stdout(io.StringIO()) as stream:
-        save_peaks(None, lists, format, annotate)
+def written(*arguments):
+    stream = io.StringIO()
+    write_peaks(stream, *arguments)
     return stream.getvalue()
 
 
@@ -68,7 +67,7 @@ def test_pandas_takes_a_list_in_one_call():
 
 def test_peax_list(run):
     peaks = PeakList([A, B], "run #1", run.instrument, run.retention_s)
-    content = written([peaks], "peax", lambda _: {"compound": ["", "=acetone"]})
+    content = written([peaks], "peax", lambda _: ["", "=acetone"])
     frame = pandas.read_csv(io.StringIO(content), sep="\t", comment="#")  # as BreathPy reads it
     assert frame.to_dict("list") == {
         "measurement_name": ["run #1.csv"] * 2,

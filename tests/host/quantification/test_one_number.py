@@ -11,6 +11,7 @@ from ionpeak_host import IonpeakError, extract, read
 from ionpeak_host.formats.compounds import name_peaks, read_compounds
 from ionpeak_host.model.compound import Compound
 from ionpeak_host.quantification import Status, quantify
+from ionpeak_host.quantification.tables import results_table
 from ionpeak_host.simulator import Analyte, simulate
 
 
@@ -99,7 +100,7 @@ def test_a_list_gives_the_dimer_in_a_column(tmp_path):
     compounds = listed(tmp_path, "name,irm,retention_s,dimer_irm\nx,0.6,20,0.75\ny,0.66,35,\n")
     measurement = run(Analyte(20, 0.6, 600, dimer_irm=0.75), Analyte(35, 0.66, 30))
     assert name_peaks(extract(measurement), compounds).count("x (dimer)") == 1
-    header, rows = quantify(measurement, compounds).table()
+    header, rows = results_table({"run": quantify(measurement, compounds).results})
     x, y = (dict(zip(header, row, strict=True)) for row in rows)
     assert (x["compound"], x["status"], y["dimer_volume"]) == ("x", "ok", None)
     assert x["volume"] == pytest.approx(x["monomer_volume"] + x["dimer_volume"], rel=1e-4)

@@ -10,12 +10,10 @@ import pytest
 from ionpeak import Instrument
 from ionpeak_host import IonpeakError, read
 from ionpeak_host.cli import main
-from ionpeak_host.formats.model_table import is_model_table, read_models
-from ionpeak_host.formats.tables import save_table
+from ionpeak_host.formats.model_table import COLUMNS, is_model_table, read_models, save_models
 from ionpeak_host.formats.vocan import write_vocan
 from ionpeak_host.model.compound import Compound
 from ionpeak_host.model.measurement import Measurement
-from ionpeak_host.model.series import COLUMNS
 from ionpeak_host.model.series_naming import Namer
 from ionpeak_host.reduction import reduce
 from ionpeak_host.reduction.blanks import blank_of
@@ -166,7 +164,7 @@ def test_a_spectrums_peaks_do_not_depend_on_the_ones_before():
 def test_the_table_of_version_1_opens_whole(tmp_path):
     (series,) = read_models(FROZEN)
     assert series.names == [["", "vapour"]] * 2
-    save_table(tmp_path / "again.csv", "models", *series.table())
+    save_models(tmp_path / "again.csv", {"air": series.spectra}, [Compound("vapour", None, 0.7)])
     old, new = (list(csv.DictReader(open(path))) for path in (FROZEN, tmp_path / "again.csv"))
     assert len(old) == len(new) == 4
     for was, now in zip(old, new, strict=True):

@@ -7,15 +7,9 @@ import pytest
 
 from ionpeak_host.cli import main
 from ionpeak_host.formats.tables import save_table
-from ionpeak_host.model.calibration import Standard
-from ionpeak_host.quantification import (
-    Quantification,
-    Result,
-    Status,
-    concentration,
-    write_calibration,
-)
-from ionpeak_host.quantification.curve import fit_curve
+from ionpeak_host.quantification import Result, Status, write_calibration
+from ionpeak_host.quantification.curve import Standard, fit_curve
+from ionpeak_host.quantification.tables import results_table
 from ionpeak_host.reports.calibration import calibration_page
 from ionpeak_host.reports.calibration_plot import calibration_curves
 
@@ -36,17 +30,10 @@ def curve():
     return fit_curve(standards, "ppb", "linear")
 
 
-def results_table(curves=None):
-    def found(name, result):
-        calibrated = replace(result, concentration=curves and concentration(result, curves))
-        return Quantification(name, [calibrated], [], [], None)
-
-    return Quantification.joint_table([found(*pair) for pair in RESULTS.items()])
-
-
 def write(folder, curves, name="results.csv"):
     write_calibration(folder / "calibration.json", curves)
-    save_table(folder / name, "results", *results_table(curves))
+    rows = {measurement: [result] for measurement, result in RESULTS.items()}
+    save_table(folder / name, "results", *results_table(rows, curves))
     return folder / name, folder / "calibration.json"
 
 
@@ -81,7 +68,8 @@ def test_curve_residuals_limits_and_samples(show, curve, markup, tmp_path):
 
 
 def test_results_without_a_calibration_show_volumes(show, tmp_path):
-    save_table(tmp_path / "volumes.xlsx", "results", *results_table())
+    rows = {measurement: [result] for measurement, result in RESULTS.items()}
+    save_table(tmp_path / "volumes.xlsx", "results", *results_table(rows))
     page = show(tmp_path / "volumes.xlsx")
     assert page.is_hidden("#calibration")
     assert traces(page, "#samples")["ok"]["y"] == [30, 400]

@@ -5,10 +5,9 @@ import re
 
 from ionpeak import Instrument
 from ionpeak.drift_peak import DriftPeak
-from ionpeak_host.formats.tables import save_table
+from ionpeak_host.formats.model_table import save_models
 from ionpeak_host.model.compound import Compound
 from ionpeak_host.model.series import Reduced, Series
-from ionpeak_host.model.series_naming import name_series
 from ionpeak_host.reports.monitoring import monitoring_page
 
 INSTRUMENT = Instrument(2500, 0.02, 0.029, 0.3)
@@ -52,10 +51,7 @@ def test_a_long_line_is_thinned_but_keeps_its_spike():
 def test_report_draws_each_compound_and_zooms_them_together(show, tmp_path, markup):
     spectra = [reduced(n, {0.6: 5, 0.7: 10 + n}) for n in range(20)]
     table = tmp_path / "models.csv"
-    both = [Series("one", spectra), Series(markup, spectra[:3])]
-    for series in both:
-        name_series(series, [Compound(markup, None, 0.7)])
-    save_table(table, "models", *Series.joint_table(both))
+    save_models(table, {"one": spectra, markup: spectra[:3]}, [Compound(markup, None, 0.7)])
     page = show(table)
     titles = [markup, "0.600 Vs/cm²", "Reactant ion peak", "All peaks"]
     assert page.locator("h2").all_text_contents() == titles
