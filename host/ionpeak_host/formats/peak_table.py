@@ -16,12 +16,7 @@ from ionpeak_host.formats.source import Location, Source
 from ionpeak_host.formats.tables import Row, Table, read_tables, save_workbook, write_csv
 from ionpeak_host.formats.totals import drop_totals
 from ionpeak_host.model import peaks as model_peaks
-from ionpeak_host.model.peaks import (
-    COLUMNS,
-    FLAGS,
-    VERSION,
-    PeakList,
-)
+from ionpeak_host.model.peaks import COLUMNS, FLAGS, VERSION, PeakList
 from ionpeak_host.model.provenance import Provenance
 from ionpeak_host.model.results import Content, short
 

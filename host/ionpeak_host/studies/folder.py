@@ -6,7 +6,6 @@ from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
 from datetime import datetime
-from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -14,10 +13,7 @@ import numpy as np
 
 from ionpeak_host.errors import IonpeakError
 from ionpeak_host.formats import numbers, workbook
-from ionpeak_host.formats.documents import (
-    Document,
-    provenance_in,
-)
+from ionpeak_host.formats.documents import Document, provenance_in
 from ionpeak_host.formats.output import atomic_text, check_output
 from ionpeak_host.formats.source import Location, Source
 from ionpeak_host.formats.tables import Row, Table, read_table, save_workbook, write_csv
@@ -91,11 +87,13 @@ def as_stored(study: Study) -> Study:
     def bends(shift: Shift) -> tuple[tuple[float, float], ...]:
         return tuple((round(at_s, 3), round(added_s, 3)) for at_s, added_s in shift.bends)
 
-    digits, peaks = np.vectorize(partial(short, digits=9), [float]), study.peaks
+    peaks, features = study.peaks, study.features.copy()
+    known = ~np.isnan(features)  # few of a large study's cells
+    features[known] = [short(value, 9) for value in features[known]]
     return replace(
         study,
         clusters=[replace(cluster, **rounded(cluster)) for cluster in study.clusters],
-        features=digits(study.features),
+        features=features,
         peaks=replace(peaks, retention_s=peaks.retention_s.round(6), irm=peaks.irm.round(6)),
         shifts=[replace(shift, bends=bends(shift), **rounded(shift)) for shift in study.shifts],
         raw_files=[file and os.path.realpath(file) for file in study.raw_files],

@@ -19,9 +19,7 @@ from ionpeak_host.formats.source import Source, measurement_name
 from ionpeak_host.formats.tables import Row, Table, parse_table, read_tables
 from ionpeak_host.formats.totals import drop_totals
 from ionpeak_host.model.ladder import EXTRAPOLATED, INDEX_COLUMNS, Ladder
-from ionpeak_host.model.peaks import (
-    PeakList,
-)
+from ionpeak_host.model.peaks import PeakList
 from ionpeak_host.model.provenance import Provenance
 
 from .plane import Floats
