@@ -6,49 +6,21 @@ def align(old: "list[int]", new: "list[int]", delta: int) -> "list[int]":
 
     A pair scores the log-odds of the old peak's density at the new mode against its density
     `delta` from its own. So near its mode a peak is a Gaussian, which makes that delta² less the
-    squared distance. A gap scores zero. Only close pairs can score above zero, so the matrix falls
-    apart into small blocks, which are aligned one by one.
+    squared distance. A gap scores zero. Only close pairs can score above zero, so one row of the
+    paper's matrix Z is enough: entry j is the best score with the first j of `new`, and its pairs.
     """
-    rows, columns = len(old), len(new)
-    partners = [-1] * rows
-    i = j = 0
-    while i < rows and j < columns:
-        if old[i] <= new[j] - delta:
-            i += 1
-        elif new[j] <= old[i] - delta:
-            j += 1
-        else:
-            i_end, j_end = i + 1, j + 1
-            while True:
-                if i_end < rows and old[i_end] < new[j_end - 1] + delta:
-                    i_end += 1
-                elif j_end < columns and new[j_end] < old[i_end - 1] + delta:
-                    j_end += 1
-                else:
-                    break
-            if i_end - i + j_end - j == 2:
-                partners[i] = j
-            else:
-                for a, b in _best_path(old[i:i_end], new[j:j_end], delta):
-                    partners[i + a] = j + b
-            i, j = i_end, j_end
-    return partners
-
-
-def _best_path(old: "list[int]", new: "list[int]", delta: int) -> "list[tuple[int, int]]":
-    i, j = len(old), len(new)
-    best = [[0] * (j + 1) for _ in range(i + 1)]  # the paper's Z
-    for a in range(i):
-        for b in range(j):
-            score = delta * delta - (new[b] - old[a]) ** 2
-            best[a + 1][b + 1] = max(best[a][b] + score, best[a][b + 1], best[a + 1][b])
-    path = []
-    while i and j:
-        if best[i][j] == best[i - 1][j]:
-            i -= 1
-        elif best[i][j] == best[i][j - 1]:
+    best: list[tuple[int, tuple[tuple[int, int], ...]]] = [(0, ())]
+    for i, mode in enumerate(old):
+        while len(best) <= len(new) and new[len(best) - 1] < mode + delta:
+            best.append(best[-1])
+        j = len(best) - 2
+        while j >= 0 and new[j] > mode - delta:
+            score = best[j][0] + delta * delta - (new[j] - mode) ** 2
+            for k in range(j + 1, len(best)):
+                if score > best[k][0]:
+                    best[k] = score, best[j][1] + ((i, j),)
             j -= 1
-        else:
-            i, j = i - 1, j - 1
-            path.append((i, j))
-    return path
+    partners = [-1] * len(old)
+    for i, j in best[-1][1]:
+        partners[i] = j
+    return partners

@@ -20,12 +20,12 @@ def test_the_checksums_hold_and_cover_every_loop(request, runtime):
         """
         from ionpeak.kernels.check import check_kernels, checksums
         check_kernels()
-        for name, total in checksums():
-            print(name, total)
+        for name, total, expected in checksums():
+            print(name, total, expected)
         """
     )
-    names, totals = zip(*map(str.split, output.splitlines()), strict=True)
-    assert sorted(names) == sorted(LOOPS) and tuple(map(int, totals)) == check.EXPECTED
+    names, totals, expected = zip(*map(str.split, output.splitlines()), strict=True)
+    assert sorted(names) == sorted(LOOPS) and totals == expected
 
 
 def results(function):

@@ -13,52 +13,36 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Iterator
 
-EXPECTED = (
-    290158,
-    693122,
-    384406,
-    453131,
-    772824,
-    408038,
-    537540,
-    160873,
-    4705,
-    67805,
-    958710,
-    127192,
-    347599,
-)
 
-
-def checksums() -> "Iterator[tuple[str, int]]":
-    """The name of each loop, and the checksum that it leaves."""
+def checksums() -> "Iterator[tuple[str, int, int]]":
+    """The name of each loop, the checksum that it leaves, and the right one."""
     samples = array("h", [k * 7919 % 201 - 100 for k in range(64)])
     a, b, c, d = (array("i", [(k + n) * 7717 % 8001 - 4000 for k in range(64)]) for n in range(4))
     unrest = array("i", range(64))
-    for name, arguments in (
-        ("pool", (samples, d, 32768, 12, 5, 3)),
-        ("probe", (samples, a, b, PAD, 9, 7, 5, 6, 2)),
-        ("size", (b, PAD, 30, 2, 2500)),
-        ("scale", (d, a, PAD, 14, 30, 3000, 50)),
-        ("add", (a, b, PAD, 20)),
-        ("median", (a, b, d, 24, PAD)),
-        ("normalise", (a, PAD, 3, 20, -70)),
-        ("bend", (a, c, PAD, 23, 3, 5)),
-        ("blend", (b, c, PAD, 2, 26, -9000, 33000, 700000, -5000)),
-        ("smooth", (a, b, c, 22, PAD)),
-        ("next_maximum", (d, PAD, 100, 25, 60, -1)),
-        ("watch", (a, unrest, PAD, 2, 24, 900)),
-        ("products", (c, d, PAD, 7, 12)),
+    for name, expected, arguments in (
+        ("pool", 290158, (samples, d, 32768, 12, 5, 3)),
+        ("probe", 693122, (samples, a, b, PAD, 9, 7, 5, 6, 2)),
+        ("size", 384406, (b, PAD, 30, 2, 2500)),
+        ("scale", 453131, (d, a, PAD, 14, 30, 3000, 50)),
+        ("add", 772824, (a, b, PAD, 20)),
+        ("median", 408038, (a, b, d, 24, PAD)),
+        ("normalise", 537540, (a, PAD, 3, 20, -70)),
+        ("bend", 160873, (a, c, PAD, 23, 3, 5)),
+        ("blend", 4705, (b, c, PAD, 2, 26, -9000, 33000, 700000, -5000)),
+        ("smooth", 67805, (a, b, c, 22, PAD)),
+        ("next_maximum", 958710, (d, PAD, 100, 25, 60, -1)),
+        ("watch", 127192, (a, unrest, PAD, 2, 24, 900)),
+        ("products", 347599, (c, d, PAD, 7, 12)),
     ):
         total = getattr(viper, name)(*arguments)
         for values in a, b, c, d, unrest:
             for value in values:
                 total = (total * 31 + value) & 0xFFFFF
-        yield name, total
+        yield name, total, expected
 
 
 def check_kernels() -> None:
     """Raise a `ValueError` that names the first loop that is wrong."""
-    for k, (name, total) in enumerate(checksums()):
-        if total != EXPECTED[k]:
+    for name, total, expected in checksums():
+        if total != expected:
             raise ValueError("the kernel " + name + " computes wrongly on this MicroPython")
