@@ -56,7 +56,7 @@ class Background:
         self.rip: Rip | None
         self.rip, self.doubts = find_rip(grid, kernels, self._least_rip)
         self.scale = self.full = self.usual_scale = self.youth = 1.0
-        self.shift = self.usual_shift = 0.0
+        self.shift = self.usual_shift = self._owed = 0.0
         self.pooled = self._gone = 0
         self.is_known = self._stirring = False
 
@@ -146,4 +146,9 @@ class Background:
         rate, promptly = rate / self.full, _PROMPTLY * share / self.full
         rates = (ridges, promptly / 2), (eluting, 0.0), (hollows, promptly)
         self.kernels.watch(noise, eluting)
+        # Two smoothed slices hold all that the one between them does, so that can be passed over.
+        if 3 * learned > _MEMORY and not (self._owed or ridges or hollows):
+            self._owed = rate
+            return
+        rate, self._owed = rate + self._owed, 0.0
         self.kernels.learn(rate, round(_LIMIT * self.youth * noise), self.shift, rates)

@@ -12,7 +12,7 @@ from .instrument import Instrument
 from .kernels import make_kernels
 from .kernels.base import SpectrumError
 from .leftover import Leftover
-from .noise import Calmest, Noise, scatter
+from .noise import INTERVAL, Calmest, Noise, scatter
 from .peak import Peak
 from .scan import FASTEST, Scanner
 from .settings import Settings
@@ -28,7 +28,6 @@ _LATEST_S = const(10_000_000)
 # The chains' work for one spectrum, in points of a fit: a quarter of a millisecond on a Pico.
 _BUDGET = const(200)
 _SLICE_BUDGET = const(60)  # for one that completes a slice
-_NOISE_INTERVAL = const(4)  # spectra: far enough apart for smoothed ones to differ
 _STRONG = const(30)  # noise sigmas from which a peak that is not listed raises a doubt
 _DOUBTS = {
     "early": Status.EARLY_PEAK,
@@ -143,7 +142,7 @@ class Extractor:
         self._column = Column(self.settings)
         self._background: Background | None = None
         self._retention_s = -_LATEST_S
-        self._spectra = self._held = self._noise_age = 0
+        self._spectra = self._held = 0
 
     def _check(self, spectrum: "Any", retention_s: float) -> float:
         points = self.instrument.points
@@ -164,13 +163,8 @@ class Extractor:
         if self.observer:
             self.observer(event, subject)
 
-    def _estimate_noise(self) -> None:
+    def _show_noise(self) -> None:
         noise, status, unit = self._noise, self.status, self._kernels.unit
-        if noise.sigma:
-            noise.follow()
-        else:
-            noise.update()
-        self._noise_age = 0
         status.baseline, status.noise = noise.baseline * unit, noise.sigma * unit
         status.anomaly = noise.anomaly
 
@@ -178,7 +172,8 @@ class Extractor:
         """Seed the background with the median of three spectra, which no spike survives."""
         kernels, status = self._kernels, self.status
         kernels.hold(self._held)
-        self._estimate_noise()
+        self._noise.follow()
+        self._show_noise()
         self._held = (self._held + 1) % 3
         if self._held:
             return
@@ -218,11 +213,8 @@ class Extractor:
     def _pool(self, background: Background, retention_s: float) -> None:
         self._kernels.accumulate()
         complete = self._slices.add(retention_s)
-        self._noise_age += 1
-        if self._noise_age >= _NOISE_INTERVAL * (4 if self._noise.is_settled() else 1):
-            self._estimate_noise()
-        elif self._noise_age == 3 * _NOISE_INTERVAL:
-            self._noise.remember()
+        if self._noise.watch():
+            self._show_noise()
         self._tell("stage", "noise")
         if complete:
             self._close_slice(background)
@@ -246,7 +238,7 @@ class Extractor:
         slices.close(background.scale)
         roughness = noise.roughness * kernels.unit / kernels.quantum
         self._share = sqrt(slices.share**2 + background.noise_share() ** 2)
-        if not (colour.is_settled() and slices.newest % _NOISE_INTERVAL):
+        if not (colour.is_settled() and slices.newest % INTERVAL):
             usual = roughness * self._share / noise.unclipped
             guess = usual * (colour.value or 1.0)
             colour.add(scatter(kernels, kernels.curvature, self.grid.cells, guess) / usual)
@@ -261,8 +253,8 @@ class Extractor:
         self._tell("models", models)
         self._tell("stage", "scan")
 
-        if len(models) > len(chains.open) + 2:  # the noise may have jumped
-            self._noise_age = _LATEST_S
+        if len(models) > len(chains.open) + 2:
+            self._noise.suspect()
         chains.extend(models, scanner, background, leftover)
         background.learn(slices.noise, chains.ridges(), chains.eluting(), scanner.hollows)
         chains.dropped += scanner.surplus

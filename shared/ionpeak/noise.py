@@ -21,6 +21,7 @@ _RECOVERY = const(1.002)  # for each measurement, how far the calmest may rise a
 _DYNAMIC_RANGE = const(20000)  # noise-free data get a sigma this far below their largest signal
 # Noise that is cut off at its middle keeps 0.58 of its sigma, and a quarter of the cells are flat.
 _HALF_CLIPPED = const(3)
+INTERVAL = 4  # spectra between two measurements: far enough apart for smoothed ones to differ
 WIDE = 4  # sigmas around the baseline, beyond which nothing is noise
 
 
@@ -71,7 +72,7 @@ class Noise:
     def restart(self) -> None:
         self.baseline = self.sigma = self.roughness = self.anomaly = self.unclipped = 0.0
         self._multiple = Calmest()
-        self._estimates = 0
+        self._estimates = self._age = 0
 
     def update(self) -> None:
         """Estimate all from the loaded spectrum alone, which must not be flat."""
@@ -82,13 +83,25 @@ class Noise:
         self.sigma = max(self._probe(1, True, self.sigma or span), self._least)
         self._level()
 
-    def remember(self) -> None:
-        """Let `follow` compare with the loaded spectrum, as peaks change less in a short time."""
-        self._kernels.probe(0, True)
-        self._kernels.probe(1, True)
+    def watch(self) -> bool:
+        """Count the loaded spectrum; True if it was measured. Steady noise is only now and then."""
+        self._age += 1
+        if self._age >= INTERVAL * (4 if self._estimates == _MEMORY else 1):
+            self.follow()
+        elif self._age == 3 * INTERVAL:  # to compare with, as peaks change less in a short time
+            self._kernels.probe(0, True)
+            self._kernels.probe(1, True)
+        return not self._age
+
+    def suspect(self) -> None:
+        """Measure the next spectrum, as the noise may have jumped."""
+        self._age = 4 * INTERVAL
 
     def follow(self) -> None:
         """Measure the change since the last estimate, which leaves out ridges."""
+        self._age = 0
+        if not self.sigma:
+            return self.update()
         rough = self._probe(0, False, self.roughness)
         if not any(self._kernels.rows[: self._grid.probes[0]]):  # the same spectrum again
             return
@@ -101,10 +114,6 @@ class Noise:
         self._multiple.add(self.unclipped * self._probe(1, False, self.sigma) / self.roughness)
         self.sigma = max(self._multiple.value * self.roughness, self._least)
         self._level()
-
-    def is_settled(self) -> bool:
-        """Whether it has been steady for so long that it need be measured only now and then."""
-        return self._estimates == _MEMORY
 
     def _level(self) -> None:
         """Move the baseline to the middle of the loaded spectrum's values around it."""

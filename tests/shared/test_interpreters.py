@@ -118,7 +118,7 @@ def test_feed_allocates_nothing_of_a_spectrums_size(request, runtime):
             short_run(points=points),
         )
         output = request.getfixturevalue(runtime)(*source, heap_bytes=64 << 20)
-        allocated.append(np.median(json.loads(output)))
+        allocated.append(np.mean(json.loads(output)[3:]))
     assert allocated[0] > 0 and allocated[1] - allocated[0] < 10000  # one int16 copy is 25000
 
 

@@ -93,12 +93,13 @@ class ArrayKernels(Kernels):
     def load(self, spectrum: "Any") -> bool:
         samples = self._samples
         if holds_int16(spectrum):
-            _copy(samples, np.frombuffer(spectrum, dtype=np.int16))
-        elif isinstance(spectrum, _NDARRAY):
+            spectrum = np.frombuffer(spectrum, dtype=np.int16)
+        if isinstance(spectrum, _NDARRAY):
             if len(spectrum.shape) != 1:
                 raise SpectrumError(f"a spectrum has one axis, not the shape {spectrum.shape}")
             try:
-                usable = float(np.dot(spectrum, spectrum)) < _LARGEST * _LARGEST
+                counts = spectrum.dtype == np.int16
+                usable = counts or float(np.dot(spectrum, spectrum)) < _LARGEST * _LARGEST
             except (TypeError, ValueError):
                 usable = False
             if not usable:
@@ -127,11 +128,10 @@ class ArrayKernels(Kernels):
 
     def size(self, values: "Any", count: int, limit: float) -> float:
         sizes = abs(np.frombuffer(values)[:count])
-        blanked = len(np.nonzero(sizes[1:] + sizes[:-1] < 1e-6 * limit)[0])
-        sizes[1:] += (sizes[:-1] - sizes[1:]) * (sizes[:-1] > 2.5 * limit)
-        outliers = len(np.nonzero(sizes > 2.5 * limit)[0])
-        total = float(np.sum(np.minimum(sizes, limit)))
-        return (total + limit * (19 * blanked - 11 * outliers) / 32) / count
+        pairs, sizes = np.maximum(sizes[1:], sizes[:-1]), np.minimum(sizes[1:], limit)
+        sizes[pairs > 2.5 * limit] = 21 / 32 * limit
+        sizes[pairs < 1e-6 * limit] = 19 / 32 * limit
+        return float(np.sum(sizes)) / (count - 1)
 
     def hold(self, number: int) -> None:
         (self._channels[number].last if number < 2 else self._sum)[:] = self._cells

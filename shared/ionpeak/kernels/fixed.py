@@ -158,10 +158,8 @@ class FixedKernels(Kernels):
         origin, step = self._stretch(1 + shift)
         for k in range(2):
             # The steps are kept 8 times too large, so that small ones are not rounded away.
-            steps, most = (
-                self.curvature if k else self.level,
-                limit if k and limit < _STEP else _STEP,
-            )
+            steps = self.curvature if k else self.level
+            most = limit if k and limit < _STEP else _STEP
             viper.scale(steps, steps, PAD, 0, self._count, most, _rounded(512 * rate, 0, 512))
             for spans, other in rates:
                 factor = _rounded(512 * other, 0, 512) if spans else 0
