@@ -9,7 +9,7 @@ from .leftover import Leftover
 from .scan import Model, Scanner
 from .settings import Settings
 from .shape import FWHM_PER_SIGMA
-from .slices import SLICES_PER_WIDTH, UNDIMMED, Slices
+from .slices import DARK, SLICES_PER_WIDTH, SPREAD, UNDIMMED, Slices
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
@@ -94,7 +94,8 @@ class Chains:
         self._leftover, self._lit = leftover, self._slices.scale > UNDIMMED * background.full / 2
         on_rip, core = (round(64 * rip.position), round(64 * rip.nearest)) if rip else (0, 0)
         old, new = [chain.position for chain in chains], [model.position for model in models]
-        partners = align(old, new, self._delta)
+        dark = self._slices.scale < DARK * background.full  # a saturated ion's maximum wanders
+        partners = align(old, new, self._delta << dark)
         for k, chain in enumerate(chains):
             if partners[k] >= 0:
                 self._append(chain, models[partners[k]])
@@ -157,7 +158,7 @@ class Chains:
 
     def is_urgent(self) -> bool:
         """Whether a top is about to be overwritten."""
-        oldest = self._slices.newest - self._slices.length + 3
+        oldest = self._slices.newest - self._slices.length + SPREAD
         for chain in self.ended + self.open:
             if chain.top and chain.waiting < oldest:
                 return True
@@ -168,7 +169,7 @@ class Chains:
         length, newest = slices.length, slices.newest
         if not chain.top:  # a shoulder needs no rise
             return newest - chain.examined > length - RESERVE - SLICES_PER_WIDTH
-        if newest - chain.examined < 3:
+        if newest - chain.examined < SPREAD:
             return False
         if newest - chain.waiting >= length - RESERVE or chain.stays():
             return True

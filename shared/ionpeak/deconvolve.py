@@ -11,7 +11,7 @@ from .kernels.base import MAX_ROWS, Kernels
 from .saturation import caves_in, compound_ms, flattens
 from .settings import Settings
 from .shape import FWHM_PER_SIGMA
-from .slices import SMOOTHED_VARIANCE
+from .slices import DARK, SMOOTHED_VARIANCE
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
@@ -19,8 +19,7 @@ if TYPE_CHECKING:
 
 _SKEW = const(0.17)  # puts the mean a quarter sigma behind the mode, as the paper starts it
 _MAX_STEPS = const(6)
-_WIDTH_SPREAD = const(0.25)  # what is known without data: of the width's logarithm,
-_SKEW_SPREAD = const(0.2)  # and of the skew
+_SPREAD = const(0.22)  # what is known without data, of the width's logarithm and of the skew
 _MISFIT = const(0.02)  # of its height, a real peak differs from any Inverse Gaussian
 
 
@@ -110,8 +109,8 @@ class Component:
             rows[4 * MAX_ROWS + n] = -8191 if value < -8191 else value if value < 8191 else 8191
             xs.append(elution.times_ms[i])
         variance = (noise / curve.height) ** 2 / SMOOTHED_VARIANCE + _MISFIT**2
-        stiffness = (variance, variance / _WIDTH_SPREAD**2, variance / _SKEW_SPREAD**2)
-        change = curve.step(kernels, xs, stiffness, self._prior)
+        stiffness = variance / _SPREAD**2
+        change = curve.step(kernels, xs, (variance, stiffness, stiffness), self._prior)
         curve.height = max(curve.height, 1.0)
         self.refresh(elution)
         return change
@@ -132,7 +131,8 @@ def components_of(elution: Elution, settings: Settings) -> "list[Component]":
     found: list[Component] = []
     for top in tops:
         last = found[-1] if found else None
-        if last and caves_in(elution, last.front, top):
+        lit = last and elution.dimmings[last.rear] > DARK  # else more lobes may follow that one
+        if last and caves_in(elution, last.rear if lit else last.front, top):
             if times[top] - times[last.front] < settings.max_hollow * elution.expected_ms(top):
                 last.rear, last.top = top, top if ys[top] > ys[last.top] else last.top
             else:

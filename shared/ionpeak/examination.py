@@ -11,7 +11,7 @@ from .grid import Grid
 from .judge import Judge, margin
 from .peak import Peak
 from .settings import Settings
-from .slices import SLICES_PER_WIDTH, Slices
+from .slices import SLICES_PER_WIDTH, SPREAD, Slices
 from .swing import load_swing, take_swing
 
 TYPE_CHECKING = const(False)
@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from collections.abc import Iterator
 
 _MAX_PEAKS = const(4)  # in one fit; later ones wait for the next
+_OVER = const(40)  # 64ths of its height: once it has fallen so far, its tail can be fitted
 
 
 def count_over(elution: Elution, components: "list[Component]", history: int) -> int:
@@ -33,9 +34,9 @@ def count_over(elution: Elution, components: "list[Component]", history: int) ->
         if elution.stays and after > 2 * SLICES_PER_WIDTH:
             continue
         if k + 1 < len(components):  # its neighbour must show its own top
-            if count - components[k + 1].rear <= 3:
+            if count - components[k + 1].rear <= SPREAD:
                 return k
-        elif after <= SLICES_PER_WIDTH or fallen(elution, component.rear) < 40:
+        elif after <= SLICES_PER_WIDTH or fallen(elution, component.rear) < _OVER:
             return k
     return len(components)
 
@@ -95,7 +96,7 @@ class Examiner:
         """Fit them all, and judge the first ones, which are `over`."""
         elution, worth = self._elution, False
         for component in components[:over]:
-            component.margin = margin(elution, component)
+            component.margin = margin(elution, component.top)
             worth = worth or elution.curvatures[component.top] > component.margin
         yield elution.count + 4
         if worth:

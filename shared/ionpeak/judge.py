@@ -11,11 +11,10 @@ from .grid import Grid
 from .kernels.base import zeros
 from .peak import Peak
 from .settings import Settings
-from .slices import SLICES_PER_WIDTH, UNDIMMED
+from .slices import SLICES_PER_WIDTH, SPREAD
 from .widths import Widths
 
-_NOISE = const(2.4)  # sigmas of a slice that a top must rise and fall by, besides its slack;
-_BANDS = const(3.0)  # so many more in full dimming, when the charge lies in broad, uneven bands
+_NOISE = const(2.4)  # sigmas of a slice that a top must rise and fall by, besides its slack
 _ON_RIP = const(0.93)  # peak widths from its usual place, within which the RIP may just have split
 _NEAR_RIP = const(1.07)  # and within which its fit takes much of a peak
 _CLEAR = const(1.5)  # times its margin, from which it is not flagged
@@ -24,11 +23,9 @@ _FALL = const(0.5)  # of its height, a peak has lost when it is over
 _RECENT = const(12)  # peaks that a new one is compared with
 
 
-def margin(elution: Elution, component: Component) -> int:
+def margin(elution: Elution, top: int) -> int:
     """How far the chain can rise and fall at this top without a peak."""
-    top = component.top
-    dark = UNDIMMED - min(elution.dimmings[component.front : component.rear + 1])
-    return elution.slacks[top] + round((_NOISE + _BANDS * dark / UNDIMMED) * elution.noises[top])
+    return elution.slacks[top] + round(_NOISE * elution.noises[top])
 
 
 def is_wrinkle(elution: Elution, component: Component) -> bool:
@@ -48,9 +45,14 @@ def was_hidden(elution: Elution, top: int) -> bool:
     return high and not rises(elution, 0, top)
 
 
+def is_tail(top: int, fall: int, height: int) -> bool:
+    """What was hidden is a peak only if it is seen to rise at all, and then to fall."""
+    return top == 0 or fall < _FALL * height
+
+
 def is_late(elution: Elution, component: Component) -> bool:
     """The run ended before the top was seen."""
-    return elution.cut_off and component.rear > elution.count - 3
+    return elution.cut_off and component.rear > elution.count - SPREAD
 
 
 def is_cut(elution: Elution, component: Component) -> bool:
@@ -152,11 +154,8 @@ class Judge:
         height = elution.curvatures[top] - component.floor
         if not component.saturated:
             height = round(component.curve.height)
-        if (
-            height < component.margin
-            or candidate.from_rip < _ON_RIP
-            or is_wrinkle(elution, component)
-        ):
+        on_rip = candidate.from_rip < _ON_RIP
+        if height < component.margin or on_rip or is_wrinkle(elution, component):
             return "background"
         if elution.first + top < 2:
             return "early"
@@ -174,6 +173,8 @@ class Judge:
             fall = max(fall, (height + 1) // 2)
         if component.saturated:  # it tails for long
             fall = height
+        if unproven and not component.saturated and is_tail(top, fall, height):
+            return "background"
         if fall >= _FALL * height:
             height = min(height, fall)
         elif elution.cut_off and elution.count - risen < 2 * SLICES_PER_WIDTH:  # no time to fall

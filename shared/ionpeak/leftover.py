@@ -13,6 +13,7 @@ _UNDER_RIP = const(0.4)  # of the RIP's flanks may be ridges, which its fit does
 _OFF_CELL = const(0.06)  # of the RIP is left on its flanks once it has moved by a cell
 _YOUNG = const(7)  # times its youth squared: a new background may be wrong by all that it holds
 _BLURRED = const(0.03)  # of a ridge is lost when it is shifted by a part of a cell
+_FADED = const(160)  # 256ths of a ridge can go before the hollow that it leaves is filled
 
 
 class Leftover:
@@ -55,7 +56,7 @@ class Leftover:
             if here > 0:
                 left += here * self._dimmed
             elif here < -self._noise:
-                left += 256 * min(self._rim(cell), -here)
+                left += min(256 * self._rim(cell), -_FADED * here)
         else:
             if cell < rip.first:
                 left *= self._moved

@@ -21,7 +21,6 @@ _WIDE = const(1.7)  # times the expected width; real RIPs reach 1.4
 _NARROW = const(0.75)
 _WINDOW = const(2.6)  # peak widths that are fitted on each side
 _NEAREST = const(0.85)  # peak widths; closer than this, a peak cannot be told from a shift
-_FARTHEST = const(2.3)
 _LEAST_FLANK = const(0.025)  # of the RIP: its own changes of shape look like peaks up to this
 _SOUGHT = const(0.1)  # the taps leave more of such a peak's square than this
 _MAX_SHIFT = const(0.1)
@@ -89,7 +88,6 @@ class Rip:
         self.fwhm = fwhm = FWHM_PER_SIGMA * grid.sigma(top)  # of a peak here
         self._reach = min(round(_WINDOW * fwhm), MAX_ROWS // 2 - 1)
         self.nearest = _NEAREST * fwhm
-        self._farthest = _FARTHEST * fwhm
         self._flank = 0  # half cells from the RIP to the peak on its flank, if there is one
 
     def fit(self, full: float) -> None:
@@ -138,7 +136,7 @@ class Rip:
             start = self._flank
             for _ in range(3):
                 flank = self._flank + side
-                if not 2 * self.nearest <= abs(flank) <= 2 * self._farthest:
+                if not 2 * self.nearest <= abs(flank) < 2 * self._reach - 1:
                     break
                 trial = self._with_flank(flank)
                 if trial.fourth < 0 or _explained(trial) <= _explained(best):
@@ -154,7 +152,7 @@ class Rip:
     def _highest_residual(self, taps: "tuple[float, float, float]") -> int:
         rows, centre = self._kernels.rows, self.position - self.first
         a, b, c = round(256 * taps[0]), round(256 * taps[1]), round(256 * taps[2])
-        near, far, middle = int(self.nearest + 1), int(self._farthest), round(centre)
+        near, far, middle = int(self.nearest + 1), self._reach - 1, round(centre)
         best, highest = near, -1e9
         for i in range(max(middle - far, 0), min(middle + far + 1, self.end - self.first)):
             if not -near < i - middle < near:

@@ -10,23 +10,25 @@ from math import log
 from .chain import dimmed
 from .checks import const
 from .elution import Elution, lowest
-from .slices import SLICES_PER_WIDTH, UNDIMMED
+from .finder import DRAINED
+from .slices import DARK, SLICES_PER_WIDTH, UNDIMMED
 
-DEPLETED = UNDIMMED // 5
+DEPLETED = int(DRAINED * UNDIMMED)
 _DEEPEST = const(24)  # of UNDIMMED: below this, the RIP's fit measures its surroundings
 
 
 def caves_in(elution: Elution, front: int, rear: int) -> bool:
     """Whether two summits are lobes of one ion.
 
-    The RIP has begun to sink at the first, sinks further behind it, and that accounts for the
-    hollow. The first lobe of one ion is not far lower than the second.
+    The RIP has begun to sink at the first, is lower between them than at either, and that accounts
+    for the hollow. The first lobe of one ion is not far lower than the second.
     """
     ys, ds, hollow = elution.curvatures, elution.dimmings, lowest(elution.curvatures, front, rear)
     least = dimmed(ys[front], ds[front], ds[hollow])
     return (
         8 * max(ds[front], ds[rear]) < 7 * max(ds[max(front - SLICES_PER_WIDTH, 0) : front + 1])
         and 16 * ds[hollow] < 15 * ds[front]
+        and ds[hollow] <= max(ds[rear], DARK)
         and 3 * (ys[hollow] + 4 * elution.noises[hollow]) > 2 * least
         and 4 * ys[front] > ys[rear]
     )

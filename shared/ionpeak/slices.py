@@ -12,8 +12,10 @@ from .column import Column
 from .kernels.base import MAX_POOLED, zeros
 
 SLICES_PER_WIDTH = 7
+SPREAD = 3  # slices that smoothing spreads one over; a top shows as one only so much later
 SMOOTHED_VARIANCE = 0.375  # the share of the noise's variance that smoothing 1:2:1 leaves
 UNDIMMED = 4096  # a scale or dimming of 1
+DARK = UNDIMMED // 7  # below this dimming, maxima are those of the bands up to the dimers
 CLOCK = (1 << 29) - 1  # `times_ms` wrap around, so that they stay small integers
 _RUNG = const(1.26)  # between the lengths that a slice can have
 

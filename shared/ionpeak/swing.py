@@ -5,11 +5,10 @@ That maximum swings over to the peak and back, even where the chain's height doe
 
 from .checks import const
 from .elution import Elution
-from .slices import SLICES_PER_WIDTH, UNDIMMED
+from .slices import DARK, SLICES_PER_WIDTH
 
 _FAR = const(0.33)  # peak widths; a saturated monomer's top wanders nearly as far
 _STEADY = const(20)  # sigmas from which noise does not move a maximum
-_DARK = UNDIMMED // 7  # below this dimming, the maximum is that of the band up to a dimer
 
 
 def take_swing(elution: Elution, fwhm: int) -> "tuple[list[int], int] | None":
@@ -19,7 +18,7 @@ def take_swing(elution: Elution, fwhm: int) -> "tuple[list[int], int] | None":
     """
     ys, xs, ds = elution.curvatures, elution.offsets, elution.dimmings
     clear = [i for i in range(elution.count) if ys[i] > _STEADY * elution.noises[i]]
-    clear = [i for i in clear if elution.ratios[i] and ds[i] > _DARK]
+    clear = [i for i in clear if elution.ratios[i] and ds[i] > DARK]
     if len(clear) < 2 * SLICES_PER_WIDTH - 2:
         return None
     home = sorted([xs[i] for i in clear])[len(clear) // 2]

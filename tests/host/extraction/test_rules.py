@@ -8,8 +8,9 @@ from pkgutil import resolve_name
 import numpy as np
 import pytest
 
+from evaluations import instruments
 from ionpeak import Peak, Settings
-from ionpeak_host import extract
+from ionpeak_host import extract, from_matrix
 from ionpeak_host.model.matching import match
 from ionpeak_host.model.measurement import Measurement
 from ionpeak_host.simulator import Analyte, simulate
@@ -97,14 +98,6 @@ def undimmed(value, gain, later):
     return value
 
 
-def recovering_tail():
-    """A steep tail that another compound dims so deeply that it comes back as a hump."""
-    base = scene(Analyte(27, 0.9, 2500, 3), Analyte(15, 0.7, 800), spectra=160)
-    times_s = base.run.retention_s
-    tail = ramp(16, 1.5)(times_s) * np.exp(-times_s / 15) * base.dimming
-    return base.plus(300, tail).but(volumes=np.inf)
-
-
 def notched_flank():
     """For a moment the source gives a third of its charge, just before the top of a peak."""
     base = scene(Analyte(30, 0.7, 120, 7), spectra=110)
@@ -134,11 +127,6 @@ def new_ridge_beside_a_peak():
 def peak_beside_a_tail():
     base = scene(Analyte(15, 0.7, 800), Analyte(28, 0.7065, 170))
     return base.plus(220, lambda t: ramp(16, 1.5)(t) * np.exp(-t / 40)).but(volumes=0.5)
-
-
-def uneven_band():
-    base = scene(Analyte(40, 0.9, 2000), spectra=130)
-    return base.plus(4.5, bell(40, 2), 0.82).but(volumes=np.inf)
 
 
 def deep_overload():
@@ -223,7 +211,6 @@ RULES = {
         ),
     ),
     "scan:_CROSSTALK": (10**9, lambda: scene(Analyte(30, 0.7, 1500)).plus(35, bell(30, 2), 0.684)),
-    "scan:_RAISED": (10**9, lambda: scene(Analyte(30, 0.7, 400)).plus(28, bell(34, 2), 0.689)),
     "chain:dimmed": (undimmed, deep_overload),
     "chain:is_ridge": (False, new_ridge_beside_a_peak),
     "chain:Chains._is_hidden": (False, eclipsed_peak),
@@ -231,7 +218,6 @@ RULES = {
     "elution:shoulders": ([], lambda: scene(Analyte(30, 0.7, 150), Analyte(25.5, 0.7, 60))),
     "elution:is_shoulder": (True, notched_flank),
     "elution:is_corner": (False, wavy_top),
-    "elution:rises": (True, recovering_tail),
     "elution:fallen": (64, lambda: scene().plus(100, ramp(20, 1)).but(warning="rose and stayed")),
     "swing:take_swing": (None, peak_beside_a_tail),
     "saturation:caves_in": (False, deep_overload),
@@ -240,7 +226,6 @@ RULES = {
         lambda: scene(Analyte(30, 0.7, 6000)).but(flags=Peak.SATURATED),
     ),
     "judge:_NOISE": (0, restless_ridge),
-    "judge:_BANDS": (0, uneven_band),
     "judge:_ON_RIP": (0, lambda: scene().plus(250, bell(30, 2), 0.478)),
     "judge:_NEAR_RIP": (0, lambda: scene(Analyte(30, 0.4955, 150)).but(flags=Peak.DOUBTFUL)),
     "judge:_STRONG": (1e9, overlong_peak),
@@ -291,3 +276,32 @@ def test_a_run_is_right_with_the_rule_and_wrong_without(monkeypatch, rule):
 def test_a_peak_is_found_that_a_saturated_ion_follows_before_it_can_fall():
     analytes = Analyte(34.5, 0.6, 400, 10), Analyte(40, 0.6, 6000, 3, dimer_irm=0.8)
     assert scene(*analytes).but(volumes=0.6).faults() == []
+
+
+def errors(run, case):
+    """The false peaks, and the missed ones that were wanted."""
+    names = "drift_ms", "retention_s", "height"
+    peaks = [{name: getattr(peak, name) for name in names} for peak in extract(run)]
+    pairs = instruments.match(case.ions, peaks)
+    wanted = {i for i, ion in enumerate(case.ions) if ion.wanted}
+    return len(peaks) - len(pairs) + len(wanted - set(pairs))
+
+
+# Rules for crowded runs: what stands in for each, and the seed of a GC-IMS run with a solvent.
+CROWDED = {
+    "judge:is_tail": (False, [0, 0]),
+    "chain:DARK": (0, [300, 3]),
+    "elution:rises": (True, [0, 3]),
+    "scan:_RAISED": (10**9, [0, 11]),
+}
+
+
+@pytest.mark.parametrize("rule", CROWDED)
+def test_a_crowded_run_has_more_errors_without_the_rule(monkeypatch, rule):
+    stand_in, seed = CROWDED[rule]
+    case = instruments.run(np.random.default_rng(seed), solvent=True)
+    constants = {"gate_ms": case.tube.gate_ms, "irm_per_ms": 0.4854 / case.tube.rip_ms}
+    run = from_matrix(case.signal, case.drift_ms, case.retention_s, **constants)
+    with_it = errors(run, case)
+    switch_off(monkeypatch, rule, stand_in)
+    assert errors(run, case) > with_it
