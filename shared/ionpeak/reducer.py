@@ -3,6 +3,7 @@
 noise -> tailing and RIP, or a blank -> scan -> shifted Inverse Gaussians
 """
 
+from array import array
 from math import sqrt
 
 from .blank import Blank
@@ -170,9 +171,9 @@ class Reducer:
             values[i] = kernels.level[i] * kernels.quantum
         axis = grid.irm(0) / instrument.irm_per_ms, instrument.drift_step_ms * grid.cell
         count = self.status.spectra
-        return Blank(
-            values, axis[0], axis[1], instrument.gate_ms, self.status.noise * sqrt(count), count
-        )
+        # In 32 bits, so that it gives the same peaks once it has been stored.
+        start_ms, step_ms, noise = array("f", axis + (self.status.noise * sqrt(count),))
+        return Blank(values, start_ms, step_ms, instrument.gate_ms, noise, count)
 
     @property
     def count(self) -> int:
