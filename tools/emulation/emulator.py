@@ -15,11 +15,13 @@ import sys
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from pathlib import Path, PurePosixPath
+from typing import Any
 
 from littlefs import LittleFS, UserContext
 from rp2040py.device.bootrom import BOOTROM_B1
 from rp2040py.device.load_flash import load_uf2
 from rp2040py.execute_batch import execute_batch
+from rp2040py.peripherals import usb as usb_registers
 from rp2040py.simulator import Simulator
 from rp2040py.usb.cdc import USBCDC
 from rp2040py.utils.logging import ConsoleLogger, LogLevel
@@ -33,6 +35,7 @@ from support.benchmarking import main_of
 
 FLASH = 0x10000000
 SPARE_FLASH = 0x10200000  # a Pico's ends here; the emulator's has 14 MiB more, for test data
+PICO_W_HEAP_KIB = 200
 _FILES_START, _BLOCK_BYTES, _BLOCKS = 0xA0000, 4096, 352  # the Pico image's file system
 _RAW_PROMPT = b"raw REPL; CTRL-B to exit\r\n>"
 
@@ -70,6 +73,24 @@ def installed(core: Path | None = None, *, lines: bool = False, **extra: Path) -
     return {f"lib/{name}": content for name, content in files.items()}
 
 
+def smaller_heap(kib: int = PICO_W_HEAP_KIB) -> dict[str, bytes]:
+    """A `boot.py` that leaves the board only so much heap."""
+    size = f"max(gc.mem_free() + gc.mem_alloc() - {1024 * kib}, 0)"
+    return {"boot.py": f"import gc\ngc.collect()\nballast = bytearray({size})\n".encode()}
+
+
+def _mend_uart(uart: Any) -> None:
+    """rp2040py raises the transmit interrupt anew as it is cleared, so its handler never returns.
+
+    Its FIFO is never full, so nothing needs that interrupt.
+    """
+
+    def check_interrupts() -> None:
+        uart.rp2040.set_interrupt(uart.irq, bool(uart._interrupt_status & uart._interrupt_mask))
+
+    uart.check_interrupts = check_interrupts
+
+
 class Pico:
     """A board with `files` in its file system. It runs only while one of its methods does.
 
@@ -96,6 +117,9 @@ class Pico:
         self.to_board = bytearray()
         self.from_board = bytearray()
         self._plug_in()
+        self._model_sleep()
+        for uart in self.chip.uart:
+            _mend_uart(uart)
         self._in_raw_repl = False
         compiled = not isinstance(self.chip.bootrom, list)  # else there is no memory to share
         self.fast_core = FastCore(self.chip, cache) if fast and compiled else None
@@ -135,6 +159,35 @@ class Pico:
                 forget_device()
 
         usb.on_endpoint_read, usb.on_reset = read, reset
+
+    def _model_sleep(self) -> None:
+        """A host that is awake begins a frame every millisecond. rp2040py's begins none, and never
+        lets the board acknowledge that it has gone to sleep.
+        """
+        usb: Any = self.chip.usb_ctrl
+        read, updated = usb.read_uint32, usb._sie_status_updated
+        self._asleep_ms: int | None = None
+
+        def read_frame(offset: int) -> int:
+            if offset != usb_registers.SOF_RD:
+                return int(read(offset))
+            return (self._asleep_ms or int(1000 * self.time_s)) & 0x7FF
+
+        def follow_bus() -> None:
+            if usb._sie_status & usb_registers.SIE_SUSPENDED:
+                self._asleep_ms = self._asleep_ms or int(1000 * self.time_s)
+            elif usb._sie_status & (usb_registers.SIE_RESUME | usb_registers.SIE_BUS_RESET):
+                self._asleep_ms = None
+            updated()
+
+        usb.read_uint32, usb._sie_status_updated = read_frame, follow_bus
+        usb_registers.SIE_WRITECLEAR_MASK |= usb_registers.SIE_SUSPENDED
+
+    def suspend(self, asleep: bool) -> None:
+        """The host goes to sleep with the port open, which is also how a pulled cable looks."""
+        usb: Any = self.chip.usb_ctrl
+        usb._sie_status |= usb_registers.SIE_SUSPENDED if asleep else usb_registers.SIE_RESUME
+        usb._sie_status_updated()
 
     def _deliver(self) -> None:
         if self._waiting_read and self.to_board and self._serial.dtr:

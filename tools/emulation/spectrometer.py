@@ -1,12 +1,12 @@
 """A simulated drift tube and amplifier, wired to an emulated Pico's gate pin and ADC."""
 
 from collections.abc import Callable, Sequence
-from math import exp
+from math import exp, inf
 from random import Random
 from typing import Any
 
 GATE_PIN = 2
-_REST_NS = 2e9  # without a gate pulse: the next one is that of a new sample
+_BREAK = 1.5  # gate periods without a pulse: the next one is that of a new run, and a new sample
 
 Ions = Callable[[float], Sequence[tuple[float, float]]]
 
@@ -20,7 +20,7 @@ def breath(time_s: float) -> list[tuple[float, float]]:
 class Spectrometer:
     """Ions arrive after each rising edge that the board puts on its gate pin.
 
-    `ions(time_s)` gives their drift times and heights, from the first pulse after a rest on.
+    `ions(time_s)` gives their drift times and heights, from the first pulse of each run on.
     `edges` gets the time in µs and the new level of each change of the pin.
     """
 
@@ -30,7 +30,7 @@ class Spectrometer:
         self.ions, self.sign = ions, sign
         self.edges: list[tuple[float, bool]] = []
         self._chip, self._sigma_ms, self._random = chip, sigma_ms, Random(1)
-        self._began_ns = self._rose_ns = -2 * _REST_NS
+        self._began_ns, self._rose_ns, self._period_ns = 0.0, -1e12, 0.0
         self._peaks: Sequence[tuple[float, float]] = ()
         self._convert = chip.adc.on_adc_read
         chip.adc.on_adc_read = self._sample
@@ -49,8 +49,10 @@ class Spectrometer:
         self.edges.append((now_ns / 1000, high))
         pin.set_input_value(high)  # a real pad reads back what it drives; rp2040py's does not
         if high:
-            if now_ns - self._rose_ns > _REST_NS:
-                self._began_ns = now_ns
+            gap_ns = now_ns - self._rose_ns
+            is_new = gap_ns > _BREAK * self._period_ns
+            self._period_ns = inf if is_new else gap_ns
+            self._began_ns = now_ns if is_new else self._began_ns
             self._rose_ns, self._peaks = now_ns, self.ions((now_ns - self._began_ns) / 1e9)
 
     def _sample(self, channel: int) -> None:
