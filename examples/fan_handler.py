@@ -1,4 +1,4 @@
-"""A builder's own module: it runs a fan after a strong peak, and watches the RIP.
+"""A builder's own module: it runs a fan after a strong peak, and lights two lamps.
 
     mpremote cp examples/fan_handler.py :
     ionpeak configure --port /dev/ttyACM0 handler=fan_handler
@@ -18,6 +18,7 @@ WEAK_RIP = 100
 
 fan = Pin(16, Pin.OUT, value=0)
 service_lamp = Pin(17, Pin.OUT, value=0)
+fault_lamp = Pin(18, Pin.OUT, value=1)
 
 
 def on_start() -> None:
@@ -33,6 +34,5 @@ def on_status(status: "StatusReport") -> None:
     service_lamp.value(status.rip_height < WEAK_RIP)
 
 
-def on_end(reason: str) -> None:
-    if reason == "failed":
-        service_lamp.on()
+def on_health(healthy: bool, state: str) -> None:
+    fault_lamp.value(not healthy)

@@ -13,6 +13,8 @@ from ionpeak_device.clock import ticks_diff, ticks_ms
 
 
 class Source:
+    reusable = True  # it can be started again, so its buffer is taken only once
+
     def __init__(self, instrument: Instrument, ready_pin: int = 20, select_pin: int = 17) -> None:
         self.spectrum = array("h", bytes(2 * instrument.points))
         self.dropped = 0

@@ -11,6 +11,7 @@ from ionpeak_host.device.capture import read_capture
 capture = read_capture(sys.argv[1])
 for run in capture.runs:
     alarms = ", ".join(run.alarms) or "none"
-    print(f"{run.recorded or 'no date'}: {len(run.peaks)} peaks; alarms: {alarms}")
+    found = f"{len(run.peaks)} {run.origin or 'measured'} peaks"
+    print(f"{run.recorded or 'no date'}: {found}; alarms: {alarms}")
 for warning in capture.warnings:
     print("warning:", warning)

@@ -1,4 +1,4 @@
-"""The far end of a board's UART: it prints each peak, and needs nothing of ionpeak.
+"""The far end of a board's UART: it prints peaks and health, and needs nothing of ionpeak.
 
     ionpeak configure --port /dev/ttyACM0 uart.id=0 uart.tx=0
     stty -F /dev/ttyUSB0 115200 raw && python examples/uart_receiver.py < /dev/ttyUSB0
@@ -14,6 +14,7 @@ from binascii import a2b_base64, crc32
 from math import sqrt
 
 PEAK, NOTE = 2, 6
+NOT_MEASURED = 128  # among a peak's flags
 
 
 def mode(mu: float, lam: float, offset: float) -> float:
@@ -34,11 +35,14 @@ def main() -> None:
         tag, run, sequence = struct.unpack_from("<BHH", frame)
         if tag == 16 + NOTE:
             note = dict(json.loads(frame[5:-4]), run=run)
+            if "health" in note:
+                print("health:", note["health"], flush=True)
         elif tag == 16 + PEAK:
-            values = struct.unpack_from("<7f", frame, 5)
+            values = struct.unpack_from("<9fB", frame, 5)
             words = [f"{mode(*values[1:4]):.1f} s", f"{mode(*values[4:7]):.3f} Vs/cm2"]
             if (note.get("run"), note.get("peak")) == (run, sequence):
                 words += [note["compound"]] + ["ALARM"] * bool(note["alarms"])
+            words += ["(not measured)"] * bool(values[9] & NOT_MEASURED)
             print(*words, flush=True)
 
 

@@ -4,7 +4,7 @@ import argparse
 import signal
 import sys
 
-from . import SETTINGS_FILE
+from . import SETTINGS_FILE, faults
 from .device import Device
 from .posix import Descriptors, SerialDevice, SystemdWatchdog
 
@@ -22,7 +22,7 @@ def main() -> None:
         port = SerialDevice(args.port, args.baud) if args.port else Descriptors(0, 1)
         Device(port, SystemdWatchdog(), args.config).serve()
     except OSError as error:
-        sys.exit(f"ionpeak_device: {error}")
+        sys.exit(f"ionpeak_device: {faults.words(error)}")
 
 
 if __name__ == "__main__":

@@ -1,98 +1,111 @@
-"""Names and alarms in the monitoring mode, where a compound stays for as long as it is there."""
+"""The compounds that are in alarm, and their pins (docs/standalone.md)."""
 
-from ionpeak.checks import const
-from ionpeak.report.means import MeanReport
+from . import pins
+from .clock import ticks_diff, ticks_ms
 
-from .actions import Actions
-from .clock import ticks_ms
-
-TYPE_CHECKING = const(False)
+TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
     from ionpeak import Peak
-    from ionpeak.drift_peak import DriftPeak
 
-    from .config import Config
-    from .run import Run
+    from .interfaces import Config
+    from .state import State
 
 
-class Alarms(Actions):
-    """An alarm outlasts its run: only means that show the compound gone can end it."""
+class Alarms:
+    """`on` holds places in the list of compounds. A pin is high while one of its compounds is on,
+    and for `alarm_s` after. It begins with those that `state` has kept over a reset.
+    """
 
-    _hooks = "on_start", "on_mean", "on_alarm", "on_status", "on_end"
+    def __init__(self, settings: "Config", state: "State") -> None:
+        self.compounds = rows = settings["compounds"]
+        self.on = [k for k in range(len(rows)) if rows[k][0] in state.alarms]
+        self._state = state
+        self._hold_ms = int(1000 * settings["alarm_s"])
+        self._held: dict[int, int] = {}  # alarms that are over, and since when
+        self._pins: dict[int, Any] = {}
 
-    def __init__(self, settings: "Config") -> None:
-        super().__init__(settings)
-        self._options = settings["monitor"]
-        self._no_rip = bool(settings["instrument"].get("no_rip"))
-        self._on = [False] * len(self._compounds)
-        self._against = [0] * len(self._compounds)  # means in a row that speak for a change
-        self._rip_irm = 0.0  # the last one seen, as a compound may take all its charge
+    def connect(self) -> None:
+        for row in self.compounds:
+            if row[6] is not None and row[6] not in self._pins:
+                self._pins[row[6]] = pins.output(row[6], "an alarm output", self._is_high(row[6]))
 
-    def on_peak(self, run: "Run", peak: "Peak") -> None:
-        """Only `verify` makes a monitoring board extract peaks, and those raise no alarm."""
+    def close(self) -> None:
+        while self._pins:
+            pins.release(self._pins.popitem()[1])
 
-    def judge(
-        self, peaks: "list[DriftPeak]", rip_irm: float, scale: float
-    ) -> "tuple[list[list[Any]], list[int]]":
-        """Name the peaks and switch the alarms.
+    def switch(self, number: int, on: bool) -> None:
+        """The pin follows at once. `save` makes the change outlast a reset."""
+        if number in self.on:
+            self.on.remove(number)
+        if on:
+            self.on.append(number)
+            self._held.pop(number, None)
+        elif self._hold_ms:
+            self._held[number] = ticks_ms()
+        self._drive(number)
 
-        Returns the report's row for each compound that fits a peak or is in alarm, and the places
-        in the list of those whose alarm has changed.
-        """
-        self._rip_irm = rip_irm or self._rip_irm
-        rows: list[list[Any]] = []
-        pairs, changes = [], []
-        for number, compound in enumerate(self._compounds):
-            unit = self._rip_irm if len(compound) > 7 else 1.0
-            irm, within = compound[3] * unit, compound[4] * unit
-            fits = [k for k in range(len(peaks)) if abs(peaks[k].irm - irm) <= within]
-            height = max([peaks[k].height for k in fits] or [0.0]) * scale
-            if self._switches(number, height, rip_irm > 0 or self._no_rip):
-                changes.append(number)
-            if fits or self._on[number]:
-                first, end = (fits[0], fits[-1] + 1) if fits else (0, 0)
-                pairs += [(abs(peaks[k].irm - irm) / within, k, len(rows)) for k in fits]
-                rows.append([compound[0], -1, first, end, int(self._on[number])])
-        taken = []
-        for _, k, row in sorted(pairs):  # one to one, the nearest first
-            if rows[row][1] < 0 and k not in taken:
-                rows[row][1] = k
-                taken.append(k)
-        for number in changes:
-            self._drive(self._compounds[number][6])
-        return rows, changes
-
-    def _switches(self, number: int, height: float, has_rip: bool) -> bool:
-        threshold, pin = self._compounds[number][5:7]
-        if threshold is None and pin is None:
+    def save(self) -> bool:
+        """False if there was no change."""
+        names = [self.compounds[k][0] for k in sorted(self.on + list(self._held))]
+        if names == self._state.alarms:
             return False
-        on, options = self._on[number], self._options
-        least = (threshold or 0) * (1 - options["hysteresis"] if on else 1)
-        there = height > 0 and height >= least
-        if there == on:
-            self._against[number] = 0
-        elif there or has_rip:  # an instrument without ions cannot say that a compound is gone
-            self._against[number] += 1
-        if self._against[number] < options["clear_after" if on else "raise_after"]:
-            return False
-        self._on[number], self._against[number] = not on, 0
+        self._state.alarms = names
+        self._state.save()
         return True
 
-    def _drive(self, pin: "int | None") -> None:
-        if pin is None:
-            return
-        if any(self._on[k] and row[6] == pin for k, row in enumerate(self._compounds)):
-            self._raised.pop(pin, None)
-            self._pins[pin].on()
-        elif self._hold_ms:
-            self._raised[pin] = ticks_ms()  # `step` lowers it when `alarm_s` has passed
-        else:
-            self._pins[pin].off()
+    def clear(self) -> None:
+        self.on, self._held = [], {}
+        for pin in self._pins.values():
+            pin.off()
+        self.save()
 
-    def on_mean(self, run: "Run", payload: bytes, changes: "list[int]") -> None:
-        for number in changes:
-            self._call(run, "on_alarm", self._compounds[number][0], self._on[number])
-        if hasattr(self._handler, "on_mean"):
-            self._call(run, "on_mean", MeanReport(payload))
+    def step(self) -> None:
+        """In each turn of the run loop."""
+        for number in self._held or ():
+            if ticks_diff(ticks_ms(), self._held[number]) >= self._hold_ms:
+                del self._held[number]
+                self._drive(number)
+                self.save()
+                break
+
+    def _is_high(self, pin: int) -> bool:
+        return any(self.compounds[k][6] == pin for k in self.on + list(self._held))
+
+    def _drive(self, number: int) -> None:
+        pin = self.compounds[number][6]
+        if pin in self._pins:
+            (self._pins[pin].on if self._is_high(pin) else self._pins[pin].off)()
+
+
+class PeakAlarms(Alarms):
+    """Behind a column: a peak raises an alarm for `alarm_s`, or else until the next run."""
+
+    def connect(self) -> None:
+        super().connect()
+        for number in self.on[:] if self._hold_ms else ():
+            self.switch(number, False)
+
+    def next_run(self) -> None:
+        if not self._hold_ms:
+            self.clear()
+
+    def judge(self, peak: "Peak") -> "tuple[str, list[str]]":
+        """The nearest compound whose window holds the peak, and those whose alarm it raises.
+
+        Every such compound may raise its alarm: a harmless neighbour must not hide one.
+        """
+        retention_s, irm = peak.retention_s, peak.irm
+        nearest, name, raised = 3.0, "", []
+        for number, row in enumerate(self.compounds):
+            compound, at_s, within_s, at_irm, within_irm, threshold, pin = row
+            dr, dt = abs(retention_s - at_s) / within_s, abs(irm - at_irm) / within_irm
+            if dr > 1 or dt > 1:
+                continue
+            if dr * dr + dt * dt < nearest:
+                nearest, name = dr * dr + dt * dt, compound
+            if (threshold is not None or pin is not None) and peak.height >= (threshold or 0):
+                raised.append(compound)
+                self.switch(number, not self._hold_ms)
+        return name, raised

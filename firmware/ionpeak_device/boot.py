@@ -5,13 +5,14 @@ import sys
 
 from . import SETTINGS_FILE
 
-# Collect every few KB while loading, so that the code is not strewn among garbage.
+# As `heap.Loading` does, which needs the core: the code is not to be strewn among garbage.
 gc.threshold(3000)  # type: ignore[attr-defined]
 if sys.platform == "esp32":
-    from .esp32 import Esp32Console as Console
+    from .console_esp32 import Esp32Console as Console
+elif sys.platform == "rp2":
+    from .console import Rp2Console as Console
 else:
     from .console import Console
-from . import recorder, run  # noqa: E402, F401
 from .device import Device  # noqa: E402
 from .watchdog import Watchdog  # noqa: E402
 

@@ -1,15 +1,12 @@
-"""Booting, and setting up, starting and ending runs. It is unloaded while a run goes on."""
+"""Starting and ending runs, and backing off from those that fail."""
 
-import gc
 import os
-import struct
-import sys
 import time
 
-from ionpeak import Extractor, Instrument, Settings, __version__, report
+from ionpeak import __version__, report
 from ionpeak.checks import const
 
-from . import prepare, release, unload
+from . import heap, store
 from .clock import ticks_diff, ticks_ms, ticks_us
 from .run import Run
 
@@ -17,24 +14,13 @@ TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from typing import Any
 
-    from .config import Config
-    from .device import Device
+    from .board import Board
+    from .interfaces import Config
 
 # Before a run starts by itself. If a source hangs the board, mpremote gets in during this pause.
 _PAUSE_MS = const(1000)
-_STORE = const("ionpeak_device.store")
+_LONGEST_PAUSE_MS = const(60_000)
 _FEWEST_SPECTRA = const(40)  # a shorter run from a cold start has learned too little to hand on
-_NO_ROOM = const("no memory to keep the background between runs, so the start is cold")
-
-
-def explain(error: BaseException) -> str:
-    try:
-        from . import faults
-
-        unload(faults.__name__)
-        return faults.explain(error)
-    except MemoryError:
-        return repr(error)
 
 
 def random_number() -> int:
@@ -44,309 +30,228 @@ def random_number() -> int:
     return int(ticks_us() ^ int(time.time())) & 0xFFFFFF
 
 
-def boot(device: "Device") -> None:
-    """Check the kernels and read the settings. After a fault the device stays idle."""
-    from . import config
-
-    unload(config.__name__)
-    device.identity, device.idle_since_ms = random_number(), ticks_ms()
-    if __file__.endswith(".py"):
-        from . import requests
-
-        release(requests.__name__)  # on a board it stays: compiling it in mid-run costs spectra
-    device.config = config.checked({"version": 1, "start": "command"})
-    if device.watchdog.bit:
-        report_fault(device, "the watchdog reset the board")
-    try:
-        settings = config.load(device.path)
-        connect(device, settings)
-        adopt(device, settings)
-    except Exception as error:  # made-up peaks would pass for measured ones
-        connect(device, {})
-        adopt(device, device.config)
-        report_fault(device, f"{device.path}: {explain(error)}", True)
-    try:
-        config.check_kernels(device.config["kernels"])
-    except Exception as error:  # as when this MicroPython cannot compile them at all
-        device.due = False
-        report_fault(device, "kernels: " + explain(error), True)
+def rest(board: "Board", failures: int = 0) -> None:
+    """Begin the pause before the next run. It doubles with each of the `failures` in a row."""
+    board.idle_since_ms = ticks_ms()
+    board.pause_ms = min(_PAUSE_MS << min(max(failures - 1, 0), 8), _LONGEST_PAUSE_MS)
 
 
-def shut_down(device: "Device") -> None:
-    try:
-        device.link.streaming = False
-        end(device, report.INTERRUPTED)
-        if device.recorder:
-            from . import store
-
-            store.close(device.recorder)
-        connect(device, {})
-        while device.link.flush():
-            pass
-    except OSError:  # the host is gone
-        pass
-
-
-def report_fault(device: "Device", message: str, halted: bool = False) -> None:
-    device.fault, device.halted = message, halted
-    device.link.send(report.ERROR, 0, 0, message.encode())
-
-
-def _gated(settings: "Config") -> bool:
-    """Whether the board makes the gate pulse itself."""
-    return settings.get("source") == "adc" and "gate_period_ms" in settings["source_options"]
-
-
-def connect(device: "Device", settings: "Config") -> None:
-    """Release the pins, the UART and the builder's module, and take those that `settings` name."""
-    trigger, device.trigger = device.trigger, None
-    if trigger:
-        trigger.close()
-    if settings.get("start_pin") is not None:
-        from .trigger import Trigger
-
-        device.trigger = Trigger(settings["start_pin"])
-    if _gated(settings) or _gated(device.config):
-        from .sources import gated
-
-        gated.connect(device, settings, _gated)
-    if device.run:  # a measurement keeps its alarms
-        return
-    actions, device.actions = device.actions, None
-    if actions:
-        actions.close()
-    if settings.get("monitor"):
-        from . import alarms
-
-        device.actions = alarms.Alarms(settings)
-    elif settings.get("compounds") or settings.get("handler") or settings.get("uart"):
-        from .actions import Actions
-
-        device.actions = Actions(settings)
-
-
-def adopt(device: "Device", settings: "Config") -> None:
-    device.watchdog.arm(settings["watchdog_s"])
-    device.config = settings
-    device.due = settings["start"] != "command"
-
-
-def idle(device: "Device") -> None:
+def idle(board: "Board") -> None:
     """Start a run that is due, or set one up for the start pin."""
-    if device.config["source"] == "host" or refusal(device):
+    if board.broken or board.config["source"] == "host":
         return
-    rested = ticks_diff(ticks_ms(), device.idle_since_ms) > _PAUSE_MS
-    if (device.trigger and device.trigger.fired) or (rested and device.due):
-        start(device, device.config)
-    elif rested and device.trigger and not device.ready:
-        device.ready = set_up(device, device.config)
+    rested = not 0 <= ticks_diff(ticks_ms(), board.idle_since_ms) <= board.pause_ms
+    if board.trigger and board.trigger.fired:
+        start(board, board.config)
+    elif rested and board.due:
+        start(board, board.config, board.tap.purpose if board.tap else "", True)
+    elif rested and board.trigger and not board.ready:
+        board.unattended = True
+        board.ready = _set_up(board, board.config, False, "")
 
 
-def refusal(device: "Device") -> str:
-    """The fault, if it is one that trying again cannot mend: of the settings or the kernels."""
-    lasting = device.fault.startswith(device.path) or device.fault.startswith("kernels:")
-    return device.fault if lasting and device.halted else ""
-
-
-def _source_class(name: str) -> "Any":
-    module = "ionpeak_device.sources." + name if name in ("adc", "host", "synthetic") else name
-    if name != "synthetic":  # the default: it may have run since boot
-        unload("ionpeak_device.sources.synthetic")
-    try:
-        __import__(module)
-        return sys.modules[module].Source
-    except (ImportError, AttributeError) as error:
-        raise ValueError(f"source {name}: {explain(error)}") from None
-
-
-def make_run(settings: "Config", link: "Any") -> Run:
-    """A run with all its buffers. Its source has to be stopped, even if it never starts."""
-    instrument = Instrument(**settings["instrument"])
-    core_settings = Settings(**settings["settings"])
-    source_class = _source_class(
-        "ionpeak_device.sources.gated" if _gated(settings) else settings["source"]
-    )
-    classes: Any = Extractor, Run
-    if settings.get("monitor"):
-        from . import monitor
-
-        classes = monitor.CLASSES
-    gc.collect()  # the largest buffers come first, while the heap is in one piece
-    source = source_class(instrument, **settings["source_options"])
-    try:
-        extractor = classes[0](instrument, core_settings, settings["kernels"])
-    except BaseException:
-        source.stop()
-        raise
-    about: Config = {
-        "version": __version__,
-        "kernels": extractor.kernels_name,
-        "source": settings["source"],
-        "name": settings.get("name", ""),
-    }
-    if settings["compounds"]:
-        about["compounds"] = len(settings["compounds"])
-    run: Run = classes[1](settings, link, source, extractor, about)
-    return run
-
-
-def next_run(device: "Device", settings: "Config") -> Run:
-    """`make_run`, starting from the last run's background if that is alike and there is room."""
-    for name in "instrument", "settings", "source", "source_options", "kernels", "monitor":
-        if device.known and device.known[0].get(name) != settings.get(name):
-            device.known = None
-    run = None
-    try:
-        run = make_run(settings, device.link)
-    except MemoryError:
-        if not device.known:
-            raise
-    if not run:
-        device.known = None
-        run = make_run(settings, device.link)
-        run.warned = _NO_ROOM
-    if device.known:
-        run.extractor.start_from(device.known[1])
-    run.about["warm_start"] = bool(device.known)
-    return run
-
-
-def _keep_background(device: "Device", run: Run) -> None:
-    settings = run.config
-    if settings["source"] == "host" or settings.get("monitor"):
-        return
-    if run.about["warm_start"] or run.spectra >= _FEWEST_SPECTRA:
-        try:
-            run.extractor.start_from(None)
-            gc.collect()
-            # Unless four spectra would fit, it can split the room that the next run's one needs.
-            if hasattr(gc, "mem_free") and gc.mem_free() < 8 * run.extractor.instrument.points:
-                raise MemoryError
-            known = run.extractor.known_background()
-            device.known = (settings, known) if known else None
-        except MemoryError:
-            run.warn(_NO_ROOM)
-
-
-def set_up(device: "Device", settings: "Config") -> Run:
-    run = next_run(device, settings)
-    run.identity = device.identity = device.identity % 0xFFFF + 1  # 0 is "outside any run"
-    if settings.get("monitor"):
-        from . import blanks
-
-        blanks.load(device, run)
-    if settings["store_kib"] != 0 and settings["source"] != "host":
-        prepare(_STORE)
-        from . import store
-
-        try:
-            recorder = device.recorder
-            if not recorder or recorder.limit < 0:
-                name = f"{random_number():06x}{random_number():06x}"
-                device.recorder = recorder = store.find(device.path, name)
-            assert recorder
-            store.begin(recorder, run, settings["store_kib"], device.watchdog)
-        except Exception as error:  # a run that is only sent is better than none
-            run.about.pop("stored_as", None)
-            run.warned = "this run is not stored: " + store.reason(error)
-            store.discard(device.recorder)
-    if hasattr(gc, "mem_free"):
-        release(_STORE)
-        gc.collect()
-        run.free_bytes = gc.mem_free()
-    return run
-
-
-def start(device: "Device", settings: "Config") -> None:
-    if device.ready and settings is device.config:
-        run, device.ready = device.ready, None
+def start(board: "Board", settings: "Config", purpose: str = "", unattended: bool = False) -> None:
+    """End any run, and start one. With a `purpose` it is no sample, and if it is `unattended`,
+    neither a host nor the start pin has asked for it.
+    """
+    run = board.ready if settings is board.config and not purpose else None
+    if run:
+        board.ready = None
     else:
-        end(device, report.STOPPED)
-        run = set_up(device, settings)
-    device.run, run.actions, device.known = run, device.actions, None
-    if device.halted and not refusal(device):
-        device.fault, device.halted = "", False
-    run.fed_at_ms = ticks_ms()
-    try:
-        run.source.start()  # first, since retention time counts from here
-    finally:
-        run.send(report.HEADER, run.header(), False)  # the store has it already
+        end(board, report.STOPPED)
+    board.unattended = unattended
+    on_trial = unattended and board.state.failures > 0
+    board.run = run = run or _set_up(board, settings, on_trial, purpose)
+    if board.halted and not board.broken:
+        board.fault, board.halted = "", False
+    run.start()
+    alarms: Any = board.outputs.alarms
+    if board.ended_well and settings["compounds"] and not settings.get("monitor"):
+        alarms.next_run()  # after a failure or a reset, the sample has to be measured again first
     if settings["source"] != "host":
         from . import dating
 
-        release(dating.__name__)
-        dating.date(device, run)
-    warning, run.warned = run.warned, ""
-    run.warn(warning)
-    if run.actions:
-        run.actions.on_start(run)
-    release("ionpeak_device.clock")  # those who need it hold its functions
-    release(__name__)
+        dating.date(board, run)
+    heap.shed()
 
 
-def end_by(device: "Device", error: Exception) -> None:
+def _set_up(board: "Board", settings: "Config", on_trial: bool, purpose: str) -> Run:
+    try:
+        return _make_run(board, settings, on_trial, purpose)
+    except MemoryError:
+        board.restart = board.can_clear_heap()
+        raise
+
+
+def _make_run(board: "Board", settings: "Config", on_trial: bool, purpose: str) -> Run:
+    if not (board.built_for is settings and board.reusable and board.extractor):
+        from . import rig
+
+        rig.build(board, settings)
+    about: Config = {
+        "version": __version__,
+        "kernels": board.extractor.kernels_name,
+        "source": settings["source"],
+        "name": settings.get("name", ""),
+        "warm_start": board.warm,
+    }
+    if settings["compounds"]:
+        about["compounds"] = len(settings["compounds"])
+    if purpose:
+        about["purpose"] = purpose
+    run: Run
+    if settings.get("monitor"):
+        from . import blanks
+        from .monitor import Monitoring
+
+        run = Monitoring(settings, board.outputs, board.source, board.extractor, about)
+        run.warnings.append(blanks.load(board, run))
+    else:
+        run = Run(settings, board.outputs, board.source, board.extractor, about)
+    run.identity = board.identity = board.identity % 0xFFFF + 1  # 0 is "outside any run"
+    if settings["source"] != "host":
+        run.warnings.append(board.state.repeats())
+        if settings["store_kib"] != 0:
+            _admit(board, run, on_trial)
+    run.free_bytes = heap.free_bytes()
+    return run
+
+
+def _admit(board: "Board", run: Run, on_trial: bool) -> None:
+    try:
+        if not board.recorder or board.recorder.stale:
+            board.recorder = store.find(board.path, f"{random_number():06x}{random_number():06x}")
+        assert board.recorder
+        store.admit(board.recorder, run.config["store_kib"])
+    except Exception as error:  # a run that is only sent is better than none
+        run.warnings.append("this run is not stored: " + _explain(error))
+        return
+    run.recorder, run.on_trial = board.recorder, on_trial
+    if not on_trial:
+        run.open_part(board.watchdog.feed)
+
+
+def end_by(board: "Board", error: BaseException) -> None:
     """End the run that raised `error`, or say why none could be set up."""
     if isinstance(error, EOFError):
-        end(device, report.COMPLETE)
+        end(board, report.COMPLETE)
         return
-    message = explain(error)
-    if device.run:
-        device.run.send(report.ERROR, message.encode())
-    elif message != device.fault or not device.halted:
-        report_fault(device, message, True)
-    end(device, report.FAILED)
+    cause = _explain(error)
+    if board.run:
+        board.run.send(report.ERROR, cause.encode())
+    else:
+        board.halt(cause)
+    end(board, report.FAILED, cause)
 
 
-def end(device: "Device", reason: int) -> None:
-    run, ready = device.run, device.ready
-    device.run = device.ready = None
+def end(board: "Board", reason: int, cause: str = "") -> None:
+    run, ready = board.run, board.ready
+    board.run = board.ready = None
     if ready:
         ready.source.stop()
+        if ready.recorder:
+            store.discard(ready.recorder)
     if run:
-        device.watchdog.feed()
-        _finish(device, run, reason)
-    if device.recorder:
-        prepare(_STORE)
-        from . import store
-
-        if ready:
-            store.discard(device.recorder)
-        if run and run.recorder:
-            store.finish(device.recorder, run, device.watchdog)
-        release(_STORE)
-        try:
-            store.erase(device.recorder, device.watchdog)
-        except OSError as error:
-            device.recorder.limit = -1
-            report_fault(device, "the stored runs are not erased: " + store.reason(error))
-    device.link.streaming = False
-    device.due = device.config["start"] == "repeat"
-    device.idle_since_ms = ticks_ms()
-    if device.trigger:
-        device.trigger.fired = False
+        board.watchdog.feed()
+        board.heap_is_used = True
+        reason, cause = _finish(board, run, reason, cause)
+        board.ended_well = reason != report.FAILED and run.spectra > 0
+        if board.ended_well and run.on_trial:
+            run.open_part(board.watchdog.feed)  # first, since a host takes no header after an end
+        run.end(reason)
+        _close_in_store(board, run)
+        if board.ended_well and run.about["source"] != "host":
+            board.state.recover()
+    counts = reason == report.FAILED and board.unattended
+    if counts:
+        board.state.count_failure(cause)
+    _erase(board)
+    board.link.streaming = board.unattended = False
+    board.due = board.config.get("start") == "repeat"
+    rest(board, board.state.failures if counts else 0)
+    if board.trigger:
+        board.trigger.fired = False
 
 
-def _finish(device: "Device", run: Run, reason: int) -> None:
-    """Stop the source, and report the peaks still open unless mpremote is waiting."""
+def shut_down(board: "Board", on_purpose: bool) -> None:
+    from . import connections
+
     try:
-        try:
+        board.link.streaming = False
+        end(board, report.INTERRUPTED)
+        if on_purpose:
+            if board.outputs.alarms:
+                board.outputs.alarms.clear()
+            connections.release(board)
+        board.link.drain()
+    except OSError:  # the host is gone
+        pass
+    finally:
+        connections.shut_gate(board)
+
+
+def _explain(error: BaseException) -> str:
+    try:
+        from . import faults
+
+        return faults.explain(error)
+    except MemoryError:
+        return "not enough memory"
+
+
+def _finish(board: "Board", run: Run, reason: int, cause: str) -> "tuple[int, str]":
+    """Report the peaks still open, unless mpremote is waiting. Gives how the run has ended."""
+    try:
+        if not run.extractor:
             run.source.stop()
-        finally:
-            if not hasattr(run, "extractor"):  # it had to make room for this module
-                raise MemoryError("the last peaks are lost")
-            if reason != report.INTERRUPTED:
-                run.send_peaks(run.extractor.finish())
-                if run.timed:
-                    run.send_status(True)
-            run.send_doubts()
-    except Exception as error:
-        run.send(report.ERROR, explain(error).encode())
-        reason = report.FAILED
-    if reason in (report.COMPLETE, report.STOPPED):
-        _keep_background(device, run)
-    if run.recorder and run.unkept:  # the last status has the counts of the whole run
-        run.recorder.waiting.append(run.unkept)
-    if run.actions:
-        run.actions.on_end(run, reason)
-    totals = run.retention_s, run.spectra, run.peaks
-    run.send(report.END, struct.pack(report.END_LAYOUT, reason, *totals))
+            raise MemoryError("the last peaks are lost")
+        run.finish(reason != report.INTERRUPTED)
+        _hand_on(board, run, reason)
+    except (Exception, SystemExit) as error:
+        board.extractor, board.known, board.warm = None, None, False  # it may be stuck in this run
+        reason, cause = report.FAILED, cause or _explain(error)
+        run.send(report.ERROR, _explain(error).encode())
+    return reason, cause
+
+
+def _hand_on(board: "Board", run: Run, reason: int) -> None:
+    """Let the next run start from the background of this one, if that is worth it."""
+    if run.config.get("monitor"):
+        return
+    extractor, board.warm = run.extractor, False
+    extractor.start_from(None)
+    learned = run.about["warm_start"] or run.spectra >= _FEWEST_SPECTRA
+    if learned and reason in (report.COMPLETE, report.STOPPED) and run.about["source"] != "host":
+        board.known = None
+        heap.collect()  # the new one takes its place
+        try:
+            known = board.known = extractor.known_background()
+        except MemoryError:
+            run.warn("no memory to keep the background, so the next start is cold")
+            return
+        extractor.start_from(known)
+        board.warm = bool(known)
+
+
+def _close_in_store(board: "Board", run: Run) -> None:
+    recorder = run.recorder
+    if recorder and not run.on_trial:
+        run.commit(board.watchdog.feed)
+    if recorder:
+        try:
+            recorder.close()
+        except OSError as error:
+            recorder.give_up()
+            board.warn("the last run is not stored whole: " + _explain(error))
+        recorder.waiting.clear()
+        recorder.part = None
+
+
+def _erase(board: "Board") -> None:
+    """What a host has asked for during the run."""
+    if board.recorder:
+        try:
+            store.erase(board.recorder, board.watchdog)
+        except OSError as error:
+            board.recorder.stale = True
+            board.warn("the stored runs are not erased: " + _explain(error))

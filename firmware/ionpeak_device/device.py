@@ -1,120 +1,135 @@
 """The run loop. Between runs it hands over to `control`, and for a request to `requests`."""
 
-import gc
+import sys
 
 from ionpeak import report
 from ionpeak.checks import const
 
-from . import prepare, release
+from . import heap, recorder, run  # noqa: F401 (the code that stays is loaded first)
+from .board import Board
 from .clock import ticks_diff, ticks_ms
 from .link import Link
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
-    from ionpeak.background import Known
-
-    from .actions import Actions
-    from .config import Config
     from .interfaces import Guard, Port
-    from .recorder import Recorder
-    from .run import Run
-    from .trigger import Trigger
 
 _LINGER_MS = const(1000)  # requests come in bursts, so their code stays for so long after one
+_SHED_EVERY_MS = const(10_000)  # what a fault has loaded
 
 
 class Device:
-    """The firmware's state. `path` names the settings file."""
-
-    config: "Config"
-    identity: int  # of the last run that was set up
-    idle_since_ms: int
-    run: "Run | None" = None
-    ready: "Run | None" = None  # set up ahead, so that a pulse starts it at once
-    known: "tuple[Config, Known] | None" = None  # the last run's settings and background
-    recorder: "Recorder | None" = None
-    actions: "Actions | None" = None
-    trigger: "Trigger | None" = None
-    due = False  # a run starts by itself after the pause
-    fault = ""
-    halted = False  # the fault keeps runs from starting
-    clock_s: "int | None" = None  # how far the host's clock is ahead of the board's
-    streamer = -1  # the host whose spectra are being processed
-    answered = (-1, -1, b"")  # the last request, in case its reply is lost
-    _asked_at_ms: "int | None" = None
+    """The firmware. `path` names the settings file."""
 
     def __init__(self, port: "Port", watchdog: "Guard", path: str) -> None:
-        self.link = Link(port)
-        self.watchdog = watchdog
-        self.path = path
+        self.board = Board(Link(port), watchdog, path)
+        self._used_at = self._linger_ms = 0
 
     def serve(self) -> None:
-        """Run until Ctrl-C, or until the port closes for good."""
+        """Run until Ctrl-C, or until the port closes for good.
+
+        Any other exception leaves the alarms raised and the watchdog armed, to start it again.
+        The SystemExit by which it restarts leaves the alarms too.
+        """
+        on_purpose = False
         try:
-            self._control("boot")
-            while True:
+            self._boot()
+            while not self.board.restart:
                 self._step()
+            sys.exit()
         except (KeyboardInterrupt, EOFError):
-            pass
+            on_purpose = True
         finally:
             while True:
                 try:
-                    self.watchdog.arm(0)
-                    self._control("shut_down")
+                    if on_purpose or self.board.restart:
+                        self.board.watchdog.arm(0)
+                    self._shut_down(on_purpose)
                     break
                 except KeyboardInterrupt:  # tools send Ctrl-C twice
-                    pass
+                    on_purpose = True
 
-    def advance(self) -> bool:
-        """Move the run on, or start one that is due. True if a spectrum was processed."""
-        try:
-            if self.run:
-                return self.run.step()
-            self._control("idle")
-        except Exception as error:
-            self._control("end_by", error)
-        return False
+    def _boot(self) -> None:
+        with heap.Loading():
+            from . import configuring
+
+            configuring.boot(self.board)
+            heap.learn_names()
+
+    def _shut_down(self, on_purpose: bool) -> None:
+        from . import control
+
+        control.shut_down(self.board, on_purpose)
 
     def _step(self) -> None:
-        self.watchdog.feed()
-        link = self.link
-        frame = link.receive()
-        if frame and frame[1] == report.PING:
-            running = {"run": self.run.identity if self.run else 0}
-            link.send(report.REPLY, frame[2], frame[3], report.json_payload(running))
-        elif frame and frame[1] > report.REPLY:  # not the echo of a report
+        board = self.board
+        board.watchdog.feed()
+        link = board.link
+        try:
+            frame = link.receive()
+        except MemoryError:  # the host will send it again
+            frame = None
+            if not (board.run or board.ready):
+                board.drop_buffers()
+        if frame and frame[1] > report.REPLY:  # not the echo of a report
             self._answer(frame)
-        elif self._asked_at_ms is not None:
-            if ticks_diff(ticks_ms(), self._asked_at_ms) > _LINGER_MS:
-                self._asked_at_ms = None
-                release("ionpeak_device.requests")
-                release("ionpeak_device.store")
-        busy = self.advance()
-        if busy and self.run and not self.run.quick:
+        elif ticks_diff(ticks_ms(), self._used_at) > self._linger_ms and board.run:
+            self._used_at, self._linger_ms = ticks_ms(), _SHED_EVERY_MS
+            heap.shed()
+        busy = self._advance()
+        if busy and board.run and board.run.slow:
             return  # a slow spectrum's reports wait for the next turn
-        if self.actions:
-            self.actions.step()
+        board.outputs.step()
         if not (link.flush() or busy or frame):
             link.port.wait()
 
+    def _advance(self) -> bool:
+        """Move the run on, or start one that is due. True if a spectrum was processed."""
+        board, busy = self.board, False
+        try:
+            if board.run:
+                busy = board.run.step()
+            else:
+                from . import control
+
+                control.idle(board)
+        except (Exception, SystemExit) as error:  # a builder's source must not end the firmware
+            self._end_by(error)
+        if board.tap and not board.tap.step(board.run if busy else None):
+            board.tap = None
+        return busy
+
+    def _end_by(self, error: BaseException) -> None:
+        board = self.board
+        if board.restart:
+            return
+        try:
+            from . import control
+        except MemoryError:  # the run's open peaks are lost, but it gets its end
+            board.drop_buffers()
+            if board.run:
+                board.run.extractor = None
+            from . import control
+        control.end_by(board, error)
+
     def _answer(self, frame: "tuple[int, int, int, int, memoryview]") -> None:
-        prepare("ionpeak_device.requests")
+        board, (_, kind, host, number, _) = self.board, frame
+        if board.tap:
+            board.tap.hear(host)
         try:
-            from . import requests
+            if kind == report.PING:
+                reply: list[bytes] | None = [
+                    b'{"run":%d}' % (board.run.identity if board.run else 0)
+                ]
+            else:
+                from . import requests
 
-            requests.answer(self, *frame)
+                reply = requests.answer(board, *frame)
+                self._used_at, self._linger_ms = ticks_ms(), _LINGER_MS
+            if reply is not None:
+                if kind == report.SAMPLES:
+                    self._advance()  # the reply says that the spectrum has been dealt with
+                board.link.send_pieces(report.REPLY, host, number, reply)
         except MemoryError:  # a request is not worth the run
-            self.link.send(report.REPLY, frame[2], frame[3], b'{"error":"MemoryError"}')
-        self._asked_at_ms = ticks_ms()
-
-    def _control(self, action: str, *arguments: object) -> None:
-        prepare("ionpeak_device.control")
-        try:
-            from . import control
-        except MemoryError:
-            if not self.run:
-                raise
-            del self.run.extractor  # its open peaks are lost, but the run gets its end
-            gc.collect()
-            from . import control
-        getattr(control, action)(self, *arguments)
+            board.link.queue(report.REPLY, b"\n")  # the reply may be cut short
+            board.link.send(report.REPLY, host, number, b'{"error":"not enough memory to answer"}')

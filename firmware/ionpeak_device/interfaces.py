@@ -1,13 +1,15 @@
 """What the run loop expects of its parts. Only type checkers import this module."""
 
 from array import array
-from typing import Protocol
+from typing import Any, Protocol
+
+Config = dict[str, Any]  # a settings file, or a part of one
 
 
 class Source(Protocol):
     """A digitiser. Its module holds `class Source`, made as `Source(instrument, **options)`.
 
-    It may also have `has_time(stall_ms)` and `doubt(baseline)`: see docs/sources.md.
+    It may also have `reusable`, `has_time(stall_ms)` and `doubt(baseline)`: see docs/sources.md.
     """
 
     spectrum: "array[int]"  # of type "h", peaks up; left alone until the next `read`
@@ -26,6 +28,8 @@ class Source(Protocol):
 class Port(Protocol):
     """Bytes to and from the host."""
 
+    bulk: bool  # set while spectra are sent: a port may then refuse what it could only trickle
+
     def read(self, streaming: bool) -> bytes:
         """What has arrived, up to a line feed. It may wait for one only if `streaming`.
 
@@ -43,6 +47,7 @@ class Guard(Protocol):
     """A watchdog."""
 
     bit: bool  # it caused the last reset
+    can_restart: bool  # SystemExit makes this platform run its main.py again, on an empty heap
 
     def arm(self, timeout_s: float) -> None:
         """Set the timeout; 0 disarms."""

@@ -1,5 +1,8 @@
 """Frames to and from the host."""
 
+import struct
+from binascii import b2a_base64, crc32
+
 from ionpeak import report
 from ionpeak.checks import const
 
@@ -7,11 +10,14 @@ from .clock import ticks_diff, ticks_ms
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
+    from collections.abc import Iterable
+
     from .interfaces import Port
 
 _OUTBOX_BYTES = const(4096)
 _FLUSH_BYTES = const(120)  # sent between two looks at the source
 _PATIENCE_MS = const(1000)
+_DRAIN_MS = const(20)
 
 
 class Link:
@@ -29,20 +35,35 @@ class Link:
         self.sending = memoryview(b"\n")  # ends whatever the console printed before
 
     def receive(self) -> "tuple[int, int, int, int, memoryview] | None":
-        """The next intact frame, as `report.unpack` gives it."""
+        """The next intact frame, as `report.unpack` gives it. MemoryError loses one."""
         data = self.port.read(self.streaming)
         if not data:
             return None
-        line = self._line + data if self._line else data
-        if data[-1] != 10:
-            self._line = line if len(line) < report.MAX_LINE else b""
-            return None
-        self._line = b""
-        return report.unpack(line)
+        line, self._line = self._line, b""
+        line = line + data if line else data
+        if data[-1] == 10:
+            return report.unpack(line)
+        self._line = line if len(line) < report.MAX_LINE else b""
+        return None
 
     def send(self, kind: int, run: int, sequence: int, payload: bytes) -> bytes:
         """Queue a frame, and return its line."""
         line = report.pack(kind, run, sequence, payload)
+        self.queue(kind, line)
+        return line
+
+    def send_pieces(self, kind: int, run: int, sequence: int, pieces: "Iterable[bytes]") -> None:
+        """Queue a long frame. Its line would not fit a heap that is full of a run, in one piece."""
+        rest = struct.pack("<BHH", report.VERSION << 4 | kind, run, sequence)
+        mark, crc = b"#", crc32(rest)
+        for piece in pieces:
+            rest, crc = rest + piece, crc32(piece, crc)
+            whole = len(rest) - len(rest) % 3
+            self.queue(kind, mark + b2a_base64(rest[:whole])[:-1])
+            mark, rest = b"", rest[whole:]
+        self.queue(kind, mark + b2a_base64(rest + struct.pack("<I", crc)))
+
+    def queue(self, kind: int, line: bytes) -> None:
         outbox = self.outbox
         began_ms = ticks_ms()
         while outbox and self._queued_bytes + len(line) > _OUTBOX_BYTES:
@@ -55,7 +76,6 @@ class Link:
                 self._take(kinds.index(report.STATUS) if report.STATUS in kinds else 0)
         outbox.append((kind, line))
         self._queued_bytes += len(line)
-        return line
 
     def flush(self) -> int:
         """Send some of the queue, and return the number of bytes."""
@@ -69,6 +89,13 @@ class Link:
             self.sending = self.sending[count:]
             sent += count
         return sent
+
+    def drain(self) -> None:
+        """Send all of the queue, unless the far end stops taking it."""
+        moved_at = ticks_ms()
+        while (self.sending or self.outbox) and ticks_diff(ticks_ms(), moved_at) < _DRAIN_MS:
+            if self.flush():
+                moved_at = ticks_ms()
 
     def _take(self, index: int) -> bytes:
         line = self.outbox.pop(index)[1]

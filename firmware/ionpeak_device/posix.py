@@ -1,17 +1,41 @@
-"""The port and the watchdog under CPython on Linux."""
+"""The port, the watchdog and the clock under CPython on Linux."""
 
+import ctypes
 import os
 import select
 import socket
 import time
+from pathlib import Path
 
 import serial
 
 _REOPEN_S = 1.0
+_CLOCK_CHIP = Path("/sys/class/rtc/rtc0/since_epoch")
+_TIME_ERROR = 5  # of adjtimex(2): the clock is not synchronised
+
+
+def clock_is_set() -> bool:
+    """Whether a time server or a clock chip vouches for the date.
+
+    A Pi that has neither restores the date of its last shutdown, which looks as good as any.
+    """
+    if _is_synchronised():
+        return True
+    try:
+        return abs(int(_CLOCK_CHIP.read_text()) - time.time()) < 60
+    except (OSError, ValueError):
+        return False
+
+
+def _is_synchronised() -> bool:
+    ask = getattr(ctypes.CDLL(None), "adjtimex", None)  # with no mode set, it only reads
+    return ask is None or 0 <= ask(ctypes.create_string_buffer(512)) < _TIME_ERROR
 
 
 class Descriptors:
     """A port made of file descriptors. When its input ends, reports still go out."""
+
+    bulk = False
 
     def __init__(self, incoming: int, outgoing: int) -> None:
         self._in = [incoming]
@@ -74,7 +98,7 @@ class SerialDevice(Descriptors):
 class SystemdWatchdog:
     """Feeds systemd, which takes the timeout from the unit's `WatchdogSec` (see sd_notify(3))."""
 
-    bit = False
+    bit = can_restart = False
 
     def __init__(self) -> None:
         address = os.environ.get("NOTIFY_SOCKET", "")

@@ -1,112 +1,165 @@
-"""Answering the host (docs/protocol.md). Loaded only while requests come."""
+"""Answering the host (docs/protocol.md).
+
+Each request imports what it needs: in mid-run there is no room for it all.
+"""
 
 import json
-import time
 
 from ionpeak import __version__, report
-from ionpeak.checks import const
 
-from . import prepare, release, unload
+from .board import BUSY
 
-TYPE_CHECKING = const(False)
+TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from .config import Config
-    from .device import Device
-
-_BUSY = "a measurement is running; end it with `ionpeak listen --stop`"
+    from .board import Board
+    from .interfaces import Config
 
 
 def answer(
-    device: "Device", version: int, kind: int, host: int, number: int, payload: memoryview
-) -> None:
-    """Obey one request and send its reply. A repeated request gets the same reply again."""
-    reply: bytes | None = device.answered[2]
-    if device.answered[0] != host or device.answered[1] != number:
-        try:
-            if version != report.VERSION:
-                raise ValueError(f"the firmware speaks version {report.VERSION}")
-            reply = _obey(device, kind, host, payload)
-        except Exception as error:
-            from . import control
+    board: "Board", version: int, kind: int, host: int, number: int, payload: memoryview
+) -> "list[bytes] | None":
+    """Obey one request and give its reply in pieces; None if it is too early for one.
 
-            reply = report.json_payload({"error": control.explain(error)})
-        if device.run:
-            release("ionpeak_device.control")
-        if reply is None:
-            return
-        if kind not in (report.HELLO, report.COMMAND):  # long replies, and harmless to do twice
-            device.answered = host, number, reply
-    device.link.send(report.REPLY, host, number, reply or b"")
+    A repeated request gets the same reply again.
+    """
+    if board.answered[:2] == (host, number):
+        return board.answered[2]
+    try:
+        if version != report.VERSION:
+            raise ValueError(f"the firmware speaks version {report.VERSION}")
+        reply = _obey(board, kind, host, payload)
+    except (Exception, SystemExit) as error:
+        from . import faults
+
+        reply = [report.json_payload({"error": faults.explain(error)})]
+    if board.restart and kind == report.START:
+        return None  # the host will ask again
+    if reply is not None and (kind in (report.START, report.STOP) or not any(reply)):
+        board.answered = host, number, reply  # the others are long, and harmless to do twice
+    return reply
 
 
-def _obey(device: "Device", kind: int, host: int, payload: memoryview) -> "bytes | None":
-    """The reply to a request, or None while a spectrum is incomplete."""
+def _obey(board: "Board", kind: int, host: int, payload: memoryview) -> "list[bytes] | None":
     if kind == report.SAMPLES:
-        if not (device.run and device.link.streaming and host == device.streamer):
+        if not (board.run and board.link.streaming and host == board.streamer):
             raise ValueError("the streamed run has ended, or the device was reset")
-        if not device.run.source.accept(payload):
-            return None
-        device.advance()
-        return b""
-    given: Config = json.loads(bytes(payload)) if payload else {}
+        return [] if board.run.source.accept(payload) else None
+    given: Config = json.loads(bytes(payload)) if payload and kind != report.CONFIGURE else {}
+    state: Config = {}
     if kind == report.COMMAND:
-        return _command(device, host, given)
+        return [_command(board, host, given)]
     if kind == report.HELLO:
-        _hello(device, given)
+        state = _hello(board, given)
     elif kind == report.START:
-        _start(device, host, given)
+        _start(board, host, given)
     elif kind == report.STOP:
-        prepare("ionpeak_device.control")
         from . import control
 
-        replay = device.link.streaming
-        control.end(device, report.STOPPED)
-        device.due = device.due and replay  # breaking off a replay pauses nothing
+        replay = board.link.streaming
+        control.end(board, report.STOPPED)
+        board.due = board.due and replay  # breaking off a replay pauses nothing
     elif kind == report.CONFIGURE:
-        _configure(device, given)
+        from . import configuring
+
+        configuring.change(board, payload)
+        state = _state(board)
     else:
         raise ValueError(f"unknown request {kind}")
-    state: Config = {"version": __version__, "run": device.run.identity if device.run else 0}
-    if kind in (report.HELLO, report.CONFIGURE):
-        state.update(config=device.config, fault=device.fault, halted=device.halted)
-        state["commands"] = "store", "read", "erase", "tap", "blank"
-    return report.json_payload(state)
+    state.update(version=__version__, run=board.run.identity if board.run else 0)
+    return _pieces(state)
 
 
-def _hello(device: "Device", given: "Config") -> None:
-    run = device.run
+def _pieces(state: "Config") -> "list[bytes]":
+    """As JSON, with each compound by itself."""
+    config = state.pop("config", None)
+    rest = report.json_payload(state)
+    if not config:
+        return [rest]
+    rows, pieces = config["compounds"], [b'{"config":']
+    if rows and isinstance(rows, list):
+        config = {name: config[name] for name in config if name != "compounds"}
+        pieces += [report.json_payload(config)[:-1], b',"compounds":']
+        pieces += [(b"," if k else b"[") + report.json_payload(rows[k]) for k in range(len(rows))]
+        pieces.append(b"]}")
+    else:
+        pieces.append(report.json_payload(config))
+    return pieces + [b"," + rest[1:]]
+
+
+def _state(board: "Board") -> "Config":
+    state = {
+        "config": board.stored or board.config,
+        "fault": board.fault if board.halted else board.state.repeats() or board.fault,
+        "halted": board.halted,
+        "health": board.run.health.state if board.run else "no run",
+        "commands": ("store", "read", "erase", "tap", "blank"),
+    }
+    if board.stored or board.unreadable:
+        state["shown"] = "file" if not board.unreadable else "last good" if board.stored else "none"
+    return state
+
+
+def _hello(board: "Board", given: "Config") -> "Config":
+    run, state = board.run, _state(board)
     if "time" in given:
-        device.clock_s = int(time.mktime(tuple(given["time"]) + (0, 0, -1))) - int(time.time())
+        from . import dating
+
+        dating.take_time(board, given["time"])
         if run and "started" not in run.about and run.about["source"] != "host":
-            from . import dating
-
-            release(dating.__name__)
-            dating.date(device, run)
-    if device.fault:
-        device.link.send(report.ERROR, 0, 0, device.fault.encode())
+            dating.date(board, run)
+    if state["fault"]:
+        board.link.send(report.ERROR, 0, 0, state["fault"].encode())
     if run:
-        run.send(report.HEADER, run.header(), False)
+        run.send_header()
+    return state
 
 
-def _command(device: "Device", host: int, given: "Config") -> bytes:
+def _start(board: "Board", host: int, replay: "Config") -> None:
+    from . import control
+
+    settings, tap = board.config, board.tap
+    if board.broken == "kernels" or (board.broken and not replay):
+        raise ValueError(board.fault)
+    if replay:
+        if board.run and board.run.measured:
+            raise ValueError(BUSY)
+        settings = dict(settings, source="host", source_options={}, run_s=0)
+        settings.update(replay)
+        if "monitor" in board.config and not settings["monitor"]:
+            settings["compounds"] = []  # they are not meant for peaks
+    elif settings["source"] == "host":
+        raise ValueError("the source is the host; use `ionpeak replay`")
+    purpose = tap.wish if tap and tap.host == host else ""
+    if tap and not (board.run or board.due):  # else the runs that follow would have come anyway
+        tap.purpose = purpose
+    try:
+        control.start(board, settings, purpose)
+    except BaseException:
+        control.end(board, report.FAILED)
+        raise
+    board.link.streaming, board.streamer = bool(replay), host
+
+
+def _command(board: "Board", host: int, given: "Config") -> bytes:
     """The requests that go by name. A new one needs a branch here and its name in `commands`."""
     name = given.get("do")
     if name == "tap":
-        prepare("ionpeak_device.tap")
-        from . import tap
-
-        return tap.answer(device, host, given)
+        return _tap(board, host, given)
     if name == "blank":
         from . import blanks
 
-        return blanks.answer(device, given)
+        return blanks.answer(board, given)
+    if name in ("store", "read", "erase"):
+        return _store(board, name, given)
+    raise ValueError(f"unknown command {name}")
+
+
+def _store(board: "Board", name: str, given: "Config") -> bytes:
     from . import store
 
-    if name not in ("store", "read", "erase"):
-        raise ValueError(f"unknown command {name}")
-    recorder = device.recorder
-    if not recorder or recorder.limit < 0:
-        recorder = device.recorder = store.find(device.path)
+    if not board.recorder or board.recorder.stale:
+        board.recorder = store.find(board.path)
+    recorder = board.recorder
     if not recorder:
         return b""
     if name == "read":
@@ -115,63 +168,28 @@ def _command(device: "Device", host: int, given: "Config") -> bytes:
         if given["name"] != recorder.name:
             raise ValueError("this is another store than the one that was fetched")
         store.ask_to_erase(recorder, given["before"])
-        if not device.run:  # else it waits for the run's end, so as to cost no spectrum
-            store.erase(recorder, device.watchdog)
+        if not board.run:  # else it waits for the run's end, so as to cost no spectrum
+            store.erase(recorder, board.watchdog)
     return report.json_payload(store.describe(recorder))
 
 
-def _measuring(device: "Device") -> bool:
-    """Whether ending the current run would spoil a real measurement."""
-    return device.run is not None and device.run.about["source"] not in ("synthetic", "host")
+def _tap(board: "Board", host: int, given: "Config") -> bytes:
+    """Begin or go on with `buffers` spectra, or end with 0."""
+    buffers, run = int(given["buffers"]), board.run
+    if board.tap and (buffers < 1 or board.tap.host != host):
+        board.tap.close()
+        board.tap = None
+    fresh = buffers > 0 and not board.tap
+    if fresh:
+        from .tap import Tap
 
-
-def _start(device: "Device", host: int, replay: "Config") -> None:
-    prepare("ionpeak_device.control")
-    from . import control
-
-    settings, refusal = device.config, control.refusal(device)
-    if refusal and not (replay and refusal.startswith(device.path)):
-        raise ValueError(refusal)
-    if replay:
-        if _measuring(device):
-            raise ValueError(_BUSY)
-        settings = dict(settings, source="host", source_options={}, run_s=0)
-        settings.update(replay)
-    elif settings["source"] == "host":
-        raise ValueError("the source is the host; use `ionpeak replay`")
-    try:
-        control.start(device, settings)
-    except Exception:
-        control.end(device, report.FAILED)
-        raise
-    device.link.streaming, device.streamer = bool(replay), host
-
-
-def _configure(device: "Device", given: "Config") -> None:
-    prepare("ionpeak_device.config")
-    from . import config, control, options
-
-    unload(config.__name__)
-    unload(options.__name__)
-    settings, old = config.checked(given), device.config
-    options.check_positions(settings)
-    if not _measuring(device):
-        control.end(device, report.STOPPED)
-        config.check_kernels(settings["kernels"])
-        trial = control.next_run(device, settings)  # refuses what would not start
-        trial.source.stop()
-        if trial.warned:
-            device.link.send(report.ERROR, 0, 0, trial.warned.encode())
-        del trial
-    else:
-        for name in ("source", "compounds", "alarm_s", "handler", "uart", "monitor"):
-            if settings.get(name) != old.get(name):
-                raise ValueError(_BUSY)
-    try:
-        control.connect(device, settings)
-        config.save(device.path, settings)
-    except Exception:
-        control.connect(device, old)
-        raise
-    control.adopt(device, settings)
-    device.fault, device.halted = "", False
+        every_ms, purpose = int(given.get("every_ms", 0)), str(given.get("purpose", ""))
+        board.tap = Tap(board.link, host, buffers, every_ms, purpose)
+    state = {
+        "fresh": fresh,
+        "waiting": board.tap.unsent() if board.tap else [],
+        "run": run.identity if run else 0,
+        "doubt": run.source.doubt(None) if run and hasattr(run.source, "doubt") else "",
+        "due": board.due,
+    }
+    return report.json_payload(state)

@@ -1,163 +1,278 @@
 """One measurement: spectra from a source, through the extractor, into reports.
 
-An ordinary spectrum allocates nothing here. What takes time (collecting garbage, writing to the
-flash) is done after a spectrum that was quicker than usual.
+What takes time (collecting garbage, writing to the flash) is done after a spectrum that was
+quicker than usual. Only an alarm does not wait for that.
 """
 
-import gc
 import struct
 
 from ionpeak import SpectrumError, report
 from ionpeak.checks import const
 
+from . import heap
 from .clock import ticks_diff, ticks_ms, ticks_us
+from .health import NO_RUN, Health
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from typing import Any
 
-    from ionpeak import Extractor, Peak
+    from ionpeak import Peak
 
-    from .actions import Actions
-    from .config import Config
-    from .link import Link
+    from .interfaces import Config
+    from .outputs import Outputs
     from .recorder import Recorder
 
 _HEADER_EVERY_S = const(60)  # for a listener that joins late and cannot ask
 _KEEP_STATUS_EVERY_S = const(30)  # in the store, where the peaks need the room
-_SILENT_MS = const(3000)  # without progress, before the source is looked into
+_SURVEY_EVERY_S = const(30)  # of the free heap
+_KEPT_CHANGES = const(50)  # of the health; one that goes on changing must not fill the store
+_SILENT_MS = const(3000)  # without progress, before the source is looked into, and again
+_WARN_MS = const(10_000)  # for a source that cannot say whether all is well
+_STARVED_S = const(60)
 _STUCK_SPECTRA = const(200)  # the same in spectra; far more than can share one float32 time
+_PROVEN_MS = const(600_000)  # a run that lasts so long is no repeat of a failure
 _QUICK_US = const(70_000)  # leaves time for a chore at 10 spectra a second
-_PATIENCE_US = const(2_000_000)  # of work without a collection, after which slower ones do too
-_WEIGH = const(1)  # the steps of measuring the heap: first its garbage,
-_COUNT = const(2)  # then what is free without that
+_PATIENCE = const(20)  # spectra without a quick one, after which slower ones do too
 _URGENT = const(40)  # reports that are stored though there is no time: the lesser loss
 _LATEST_S = const(10_000_000)  # a later time is no end of the run, but nonsense
 
 
 class Run:
-    """Nothing is acquired or sent before `control.start`. `about` is the header's own part."""
+    """Nothing is acquired or sent before `start`. `about` is the header's own part.
+
+    A run that is `on_trial` follows a failed one. Its reports wait, and go into the store only when
+    it has shown that it is no mere repeat.
+    """
 
     identity = 0
     recorder: "Recorder | None" = None
-    actions: "Actions | None" = None
-    quick = False  # the last spectrum took no longer than usual, and its spare time is unused
-    sequence = spectra = peaks = refused = stuck = fed_at_ms = free_bytes = 0
-    silent_ms = _SILENT_MS
-    retention_s = _header_due_s = _status_at_s = _status_due_s = _keep_due_s = 0.0
-    timed = _busy_us = _worst_us = 0  # since the last status
+    on_trial = False
+    slow = False  # the last spectrum took longer than usual
+    _spare = False  # it did not, and its spare time is unused
+    sequence = spectra = peaks = refused = free_bytes = 0
+    retention_s = _header_due_s = _status_at_s = _status_due_s = _keep_due_s = _survey_due_s = 0.0
+    _began_at = _fed_at = _stuck = _unspared = _changes = 0
+    _silent_ms = _SILENT_MS
+    _timed = _busy_us = _worst_us = 0  # since the last status
     _usual_us = 0  # for a spectrum, lately
-    _spent_us = 0  # on spectra since the last collection
-    _lasts_us = 200_000  # of such work, until its garbage has filled the heap
-    _survey = 0
     _doubts = 0  # as last reported
-    warned = ""
-    unkept = b""  # the last status, if the store does not have it
+    _warned = ""
+    _unkept = b""  # the last status, if the store does not have it
 
     def __init__(
-        self, config: "Config", link: "Link", source: "Any", extractor: "Extractor", about: "Config"
+        self, config: "Config", outputs: "Outputs", source: "Any", extractor: "Any", about: "Config"
     ) -> None:
         self.config = config
-        self.link = link
+        self.outputs = outputs
         self.source = source
         self.extractor = extractor
         self._instrument, self._settings = extractor.instrument, extractor.settings
         self.about = about
+        self.measured = config["source"] not in ("synthetic", "host")
+        self.health = Health(outputs.health_pin, self.measured, not extractor.instrument.no_rip)
         self.scale: float = config.get("scale", 1.0)
+        self.warnings: list[str] = []  # of its setting up, which `start` sends
+        about["health"] = self.health.state  # as last reported
         self._run_s: float = config["run_s"] or _LATEST_S
         self._status_s: float = config["status_s"]
+        extractor.status.clear()
+
+    def start(self) -> None:
+        self._began_at = self._fed_at = ticks_ms()
+        if self.outputs.handler:
+            self.outputs.handler.failed.clear()
+        try:
+            self.source.start()  # first, since retention time counts from here
+        finally:
+            self.send_header()
+            while self.warnings:
+                self.warn(self.warnings.pop(0))
+        self._tell("on_start")
+        self._tell("on_health", False, self.health.state)
 
     def step(self) -> bool:
         """Process a spectrum if one is ready, and say so. EOFError: the run is complete."""
-        if self.stuck > _STUCK_SPECTRA or ticks_diff(ticks_ms(), self.fed_at_ms) > self.silent_ms:
-            from . import faults
-
-            faults.stalled(self, self.stuck > _STUCK_SPECTRA)
+        if self._stuck > _STUCK_SPECTRA or ticks_diff(ticks_ms(), self._fed_at) > self._silent_ms:
+            self._look_into_silence()
         retention_s = self.source.read()
         if retention_s is None:
-            if self.quick:
+            if self._spare:
                 self._use_spare_time()
             return False
         if self._run_s <= retention_s < _LATEST_S:
             raise EOFError
         began_us = ticks_us()
-        self.stuck += 1
+        self._stuck += 1
         try:
-            peaks = self.extractor.feed(self.source.spectrum, retention_s)
+            self._process(retention_s)
         except SpectrumError as error:
             if not self.refused:  # the rest show in the count
                 self.warn(f"spectrum refused: {error}")
             self.refused += 1
-            self.quick = True
+            self.slow = False
             return True
-        if peaks:
-            self.send_peaks(peaks)
         took_us = ticks_diff(ticks_us(), began_us)
         if not self.spectra:
             self._status_at_s, self._usual_us = retention_s, took_us
-            self._status_due_s = retention_s + self._status_s
+            self._status_due_s = self._survey_due_s = retention_s + self._status_s
             self._header_due_s = retention_s + _HEADER_EVERY_S
-        if retention_s > self.retention_s or not self.spectra:
-            self.stuck, self.fed_at_ms, self.silent_ms = 0, ticks_ms(), _SILENT_MS
+        advanced = retention_s > self.retention_s or not self.spectra
         self.retention_s = retention_s
         self.spectra += 1
-        self.timed += 1
-        self._busy_us += took_us
-        self._spent_us += took_us
-        if took_us > self._worst_us:
-            self._worst_us = took_us
-        self.quick = took_us <= self._usual_us + (self._usual_us >> 4) and (
-            took_us < _QUICK_US or self._spent_us > _PATIENCE_US
-        )
-        self._usual_us += (took_us - self._usual_us) >> 3
+        if advanced:
+            self._beat()
+        self._count_time(took_us)
         if retention_s >= self._status_due_s:
-            self.send_status(retention_s >= self._keep_due_s)
-        if self.quick and (self.timed or not self._status_s):  # a status is a chore too
+            self._send_status(retention_s >= self._keep_due_s)
+        if self._spare and (self._timed or not self._status_s):  # a status is a chore too
             self._use_spare_time()
         if self.recorder and len(self.recorder.waiting) > _URGENT:
-            self.recorder.work(self, True)
+            self._write()
         return True
 
-    def header(self) -> bytes:
-        """The payload of a header that is sent next."""
-        header = dict(self.about, sequence=self.sequence)
-        header["instrument"] = self._instrument.as_dict()
-        header["settings"] = self._settings.as_dict()
-        return report.json_payload(header)
+    def finish(self, with_peaks: bool) -> None:
+        """Stop the source, and report what is still open."""
+        try:
+            self.source.stop()
+        finally:
+            self._process_rest(with_peaks)
+            if with_peaks and self._timed:
+                self._send_status(True)
+            self._send_doubts()
+
+    def end(self, reason: int) -> None:
+        if self.recorder and self._unkept:  # the last status has the counts of the whole run
+            self.recorder.waiting.append(self._unkept)
+        self.health.fail(NO_RUN)
+        self._tell("on_health", False, NO_RUN)
+        self._tell("on_end", ("complete", "stopped", "interrupted", "failed")[reason])
+        totals = self.retention_s, self.spectra, self.peaks
+        self.send(report.END, struct.pack(report.END_LAYOUT, reason, *totals))
 
     def send(self, kind: int, payload: bytes, keep: bool = True) -> bytes:
         """Report to the host and the UART, and with `keep` to the store. Returns the line."""
-        line = self.link.send(kind, self.identity, self.sequence, payload)
-        if self.actions:
-            self.actions.on_report(self, kind, payload)
+        line = self.outputs.send(kind, self.identity, self.sequence, payload)
         if keep and self.recorder:
             self.recorder.waiting.append(line)
         self.sequence += 1
         return line
 
+    def send_header(self) -> bytes:
+        """The store has one at the start of each part instead."""
+        return self.send(report.HEADER, self._header(self.sequence), False)
+
+    def note(self, entries: "Config", keep: bool = True) -> None:
+        self.send(report.NOTE, report.json_payload(entries), keep)
+
     def warn(self, message: str) -> None:
         """Report a doubt, unless it is the last one again."""
-        if message and message != self.warned:
-            self.warned = message
+        if message and message != self._warned:
+            self._warned = message
             self.send(report.ERROR, message.encode())
 
-    def send_peaks(self, peaks: "list[Peak]") -> None:
+    def open_part(self, feed: "Any") -> None:
+        """Make room in the store, and have the first block erased."""
+        while self.recorder and not self.recorder.file:
+            feed()
+            self._write()
+
+    def commit(self, feed: "Any" = None) -> None:
+        """Write all that waits, so that it outlasts a power cut, whatever that costs the source."""
+        while self.recorder and self.recorder.waiting:
+            if feed:
+                feed()
+            self._write()
+        self._write(True)
+
+    def _process(self, retention_s: float) -> None:
+        peaks = self.extractor.feed(self.source.spectrum, retention_s)
+        if peaks:
+            self._send_peaks(peaks)
+
+    def _process_rest(self, with_peaks: bool) -> None:
+        if with_peaks:
+            self._send_peaks(self.extractor.finish())
+
+    def _send_peaks(self, peaks: "list[Peak]") -> None:
+        alarms: Any = self.outputs.alarms
         for peak in peaks:
             peak.volume *= self.scale
             peak.noise *= self.scale
-            payload = report.peak_payload(peak)  # before a builder's module can change the peak
-            if self.actions:
-                self.actions.on_peak(self, peak)
+            peak.flags |= 0 if self.measured else report.NOT_MEASURED
+            name, raised = alarms.judge(peak) if self.config["compounds"] else ("", ())
+            if name:
+                self.note(
+                    {"peak": (self.sequence + 1) & 0xFFFF, "compound": name, "alarms": raised}
+                )
             self.peaks += 1
-            self.send(report.PEAK, payload)
+            self.send(report.PEAK, report.peak_payload(peak))
+            if raised and (alarms.save() or not self.on_trial):
+                self.commit()  # before the builder's module, which might hang
+            self._tell("on_peak", peak, name, bool(raised))
 
-    def send_doubts(self) -> None:
+    def _tell(self, hook: str, *arguments: object) -> None:
+        if self.outputs.handler:
+            self.warn(self.outputs.handler.call(hook, arguments))
+
+    def _header(self, sequence: int) -> bytes:
+        header = dict(self.about, sequence=sequence)
+        header["instrument"] = self._instrument.as_dict()
+        header["settings"] = self._settings.as_dict()
+        return report.json_payload(header)
+
+    def _beat(self) -> None:
+        """Retention time has advanced."""
+        now, handler = ticks_ms(), self.outputs.handler
+        gap_ms, failed = ticks_diff(now, self._fed_at), bool(handler and handler.failed)
+        self._stuck, self._fed_at, self._silent_ms = 0, now, _SILENT_MS
+        self.health.judge(self.source.spectrum, self.extractor.status, gap_ms, failed)
+        self._send_health()
+
+    def _send_health(self) -> None:
+        state = self.health.state
+        if state != self.about["health"]:
+            self.about["health"] = state
+            self._changes += 1
+            self.note({"health": state, "at_s": self.retention_s}, self._changes <= _KEPT_CHANGES)
+            self._tell("on_health", state == "ok", state)
+
+    def _look_into_silence(self) -> None:
+        """Retention time has not advanced for a while: say why, and in the end fail the run."""
+        name, silent_ms = self.about["source"], ticks_diff(ticks_ms(), self._fed_at)
+        self._silent_ms = silent_ms + _SILENT_MS
+        self.health.wait(silent_ms)
+        self._send_health()
+        doubt = self.source.doubt(None) if hasattr(self.source, "doubt") else None
+        cause, count = f"no spectrum from {name}", f"{_STARVED_S} s"
+        if self._stuck:
+            cause = f"source {name} gives no usable spectrum later than {self.retention_s:g} s"
+            count = f"{self._stuck} spectra"
+        if self._stuck > _STUCK_SPECTRA or silent_ms > 1000 * _STARVED_S:
+            raise RuntimeError(f"{cause} for {count}" + (": " + doubt if doubt else ""))
+        if self._stuck or (doubt is None and silent_ms > _WARN_MS and name != "host"):
+            doubt = cause if self._stuck else cause + " yet"
+        self.warn(doubt or "")
+
+    def _count_time(self, took_us: int) -> None:
+        self._timed += 1
+        self._busy_us += took_us
+        if took_us > self._worst_us:
+            self._worst_us = took_us
+        usual_us = self._usual_us
+        self._spare = took_us <= usual_us + (usual_us >> 4) and (
+            took_us < _QUICK_US or self._unspared > _PATIENCE
+        )
+        self.slow, self._unspared = not self._spare, 0 if self._spare else self._unspared + 1
+        self._usual_us += (took_us - usual_us) >> 3
+
+    def _send_doubts(self) -> None:
         """Report the extractor's doubts if they have changed."""
         if self._doubts != self.extractor.status.doubts:
             self._doubts = self.extractor.status.doubts
-            self.send(report.NOTE, report.json_payload({"doubts": self._doubts}))
+            self.note({"doubts": self._doubts})
 
-    def send_status(self, keep: bool) -> None:
+    def _send_status(self, keep: bool) -> None:
         status, scale, now_s = self.extractor.status, self.scale, self.retention_s
         elapsed_s = now_s - self._status_at_s
         payload = struct.pack(
@@ -168,7 +283,7 @@ class Run:
             status.baseline * scale,
             status.noise * scale,
             status.anomaly,
-            self._busy_us / self.timed / 1000,
+            self._busy_us / self._timed / 1000,
             self._worst_us / 1000,
             self._busy_us / 1e6 / elapsed_s if elapsed_s > 0 else 0.0,
             self.spectra,
@@ -177,42 +292,70 @@ class Run:
             status.dropped_chains,
             self.free_bytes,
         )
-        self.send_doubts()
-        self.unkept = self.send(report.STATUS, payload, keep)
+        self._send_doubts()
+        self._unkept = self.send(report.STATUS, payload, keep)
         if keep:
-            self._keep_due_s, self.unkept = now_s + _KEEP_STATUS_EVERY_S, b""
+            self._keep_due_s, self._unkept = now_s + _KEEP_STATUS_EVERY_S, b""
         if hasattr(self.source, "doubt"):
             self.warn(self.source.doubt(status.baseline))
-        if self.actions:
-            self.actions.on_status(self, payload)
+        if self.outputs.handler and self.outputs.handler.has("on_status"):
+            from ionpeak.report.status import StatusReport
+
+            told: Any = StatusReport(payload)
+            told.doubts = status.doubts
+            self._tell("on_status", told)
+        if self.outputs.state.failures and self.about["source"] != "host":
+            if ticks_diff(ticks_ms(), self._began_at) > _PROVEN_MS:
+                self.on_trial = False
+                self.outputs.state.recover()
         self._status_at_s, self._status_due_s = now_s, now_s + self._status_s
-        self.timed = self._busy_us = self._worst_us = 0
-        self._survey = self._survey or _WEIGH
+        self._timed = self._busy_us = self._worst_us = 0
 
     def _use_spare_time(self) -> None:
-        """One chore at most. Garbage comes first, before it can fill the heap in a slow spectrum.
-
-        Asking how much of the heap is free takes milliseconds. So it is asked only after a
-        status, and in between the garbage is reckoned from the time spent on making it.
-        """
-        spent_us, lasts_us, survey = self._spent_us, self._lasts_us, self._survey
-        due = spent_us > lasts_us - min(3 * self._usual_us, lasts_us >> 1)
-        if spent_us and (due or survey) and hasattr(gc, "mem_free"):
-            if survey == _WEIGH:
-                garbage = max(self.free_bytes - gc.mem_free(), 1)
-                # An unplanned collection in between hides garbage, so the estimate grows slowly.
-                measured_us = min(spent_us * self.free_bytes // garbage, 2 * lasts_us, 1 << 28)
-                self._lasts_us, self._survey = (lasts_us + measured_us) >> 1, _COUNT
-                return
-            gc.collect()
-            if survey:
-                self.free_bytes = gc.mem_free()
-            self._spent_us = self._survey = 0
-        elif self.retention_s >= self._header_due_s:
-            self._header_due_s = self.retention_s + _HEADER_EVERY_S
+        """One chore at most. Garbage comes first, lest it fill the heap in a slow spectrum."""
+        now_s, recorder = self.retention_s, self.recorder
+        if now_s >= self._survey_due_s:
+            self._survey_due_s, self.free_bytes = now_s + _SURVEY_EVERY_S, heap.free_bytes()
+        elif heap.collect_if_due(self.free_bytes):
+            pass
+        elif now_s >= self._header_due_s:
+            self._header_due_s = now_s + _HEADER_EVERY_S
             try:
-                self.send(report.HEADER, self.header(), False)
+                self.send_header()
             except MemoryError:  # the largest piece a run asks for; a repeat is not worth the run
                 pass
-        elif self.recorder and self.recorder.waiting:
-            self.recorder.work(self)
+        elif recorder and recorder.waiting and not self.on_trial:
+            stall_ms, has_time = recorder.stall_ms(), getattr(self.source, "has_time", None)
+            if stall_ms and has_time and not has_time(stall_ms):
+                return  # it may have in a moment
+            if stall_ms:
+                self._write()
+        self._spare = False
+
+    def _write(self, commit: bool = False) -> None:
+        """One step of the recorder. After an error the run goes on without it."""
+        recorder, self.on_trial = self.recorder, False
+        try:
+            if recorder and commit:
+                recorder.commit()
+            elif recorder and recorder.step():
+                self._head_part(recorder)
+        except OSError as error:
+            from . import faults
+
+            assert recorder
+            recorder.give_up()
+            self.recorder = None
+            if self.sequence:
+                self.warn("the rest of this run is not stored: " + faults.words(error))
+            else:
+                self.about.pop("stored_as", None)
+                self.warnings.append("this run is not stored: " + faults.words(error))
+
+    def _head_part(self, recorder: "Recorder") -> None:
+        number, part = recorder.newest
+        self.about["stored_as"] = recorder.name, number
+        sent = self.send_header() if self.sequence else b""
+        recorder.write(
+            sent if part else report.pack(report.HEADER, self.identity, 0, self._header(0))
+        )

@@ -5,52 +5,51 @@ import json
 import sys
 import time
 
-# As at boot, collect every few KB while loading, so that the code is not strewn among garbage.
-_collect_every = getattr(gc, "threshold", lambda count: None)
-_collect_every(3000)
+# As at boot: the code is not to be strewn among garbage.
+_threshold = getattr(gc, "threshold", lambda count: None)
+_threshold(3000)
 from ionpeak import Extractor, Instrument, Peak, __version__, report  # noqa: E402
 
-from . import SETTINGS_FILE, config, control, unload  # noqa: E402
+from . import SETTINGS_FILE, config, configuring, control, faults, heap, rig, wiring  # noqa: E402
 from .clock import ticks_diff, ticks_us  # noqa: E402
 from .device import Device  # noqa: E402
 from .sources import synthetic  # noqa: E402
 
-_collect_every(-1)
+_threshold(-1)
 
 _POINTS = 400
 _PERIOD_S = 0.4
 _SPECTRA = 34  # to the end of the first compound
 
 
-def _check_platform(path: str) -> None:
+def _device(path: str) -> Device:
     """Import and make what a boot does, so that whatever this port lacks shows now."""
-    for name in ("requests", "store", "dating", "faults", "actions", "tap"):
-        __import__("ionpeak_device." + name)
-        unload("ionpeak_device." + name)
+    heap.learn_names()
     control.random_number()
     time.localtime(int(time.mktime((2025, 1, 1, 0, 0, 0, 0, 0, -1))))
-    if sys.implementation.name == "micropython":
-        boot = __import__("ionpeak_device.boot").boot
-        Device(boot.Console(), boot.Watchdog(), path).link.port.wait()
+    if sys.implementation.name != "micropython":
+        from .posix import Descriptors, SystemdWatchdog
+
+        return Device(Descriptors(0, 1), SystemdWatchdog(), path)
+    boot = __import__("ionpeak_device.boot").boot
+    device = Device(boot.Console(), boot.Watchdog(), path)
+    device.board.link.port.wait()
+    return device
 
 
 def _check(path: str) -> "dict[str, object]":
     try:
         settings = config.load(path)
-        from . import options
-
-        unload(options.__name__)
-        options.check_positions(settings)
+        config.check_positions(settings)
+        wiring.check(settings)
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None
-    _collect_every(3000)
-    try:
-        _check_platform(path)
-        config.check_kernels(settings["kernels"])
-    finally:
-        _collect_every(-1)
-    control.make_run(settings, None).source.stop()
-    gc.collect()
+    with heap.Loading():
+        board = _device(path).board
+        configuring.check_kernels(settings["kernels"])
+    rig.build(board, settings)
+    board.source.stop()
+    board.drop_buffers()
     instrument = Instrument(_POINTS, 0.04, 0.029, 0.3, drift_start_ms=11.0)
     source = synthetic.Source(instrument, _PERIOD_S, paced=False)
     extractor = Extractor(instrument, None, settings["kernels"])
@@ -72,7 +71,6 @@ def _check(path: str) -> "dict[str, object]":
     frame = report.unpack(report.pack(report.PEAK, 1, 0, payload))
     if not frame or bytes(frame[4]) != payload:
         raise ValueError("a report does not survive the codec")
-    gc.collect()
     return {
         "ok": True,
         "version": __version__,
@@ -80,7 +78,7 @@ def _check(path: str) -> "dict[str, object]":
         "peaks": len(peaks),
         "points": _POINTS,
         "ms_per_spectrum": busy_us / _SPECTRA / 1000,
-        "free_bytes": gc.mem_free() if hasattr(gc, "mem_free") else 0,
+        "free_bytes": heap.free_bytes(),
     }
 
 
@@ -89,5 +87,5 @@ def main(path: str = SETTINGS_FILE) -> None:
     try:
         result = _check(path)
     except Exception as error:
-        result = {"ok": False, "error": control.explain(error)}
+        result = {"ok": False, "error": faults.explain(error)}
     print(json.dumps(result))

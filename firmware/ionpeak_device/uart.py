@@ -4,8 +4,6 @@ import sys
 
 from ionpeak.checks import const
 
-from .link import Link
-
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from typing import Any
@@ -16,30 +14,27 @@ _BURST_BYTES = const(128)  # fits every port's transmit buffer, so that writing 
 class Uart:
     """`machine.UART`, as far as a `Link` that only sends needs it."""
 
-    def __init__(self, id: int, tx: "int | None", baud: int) -> None:
+    def __init__(self, number: int, tx: "int | None", baud: int) -> None:
         from machine import UART, Pin
 
-        self._uart = UART(id, baud) if tx is None else UART(id, baud, tx=Pin(tx))
+        self._tx = None if tx is None else Pin(tx)
+        self._uart = UART(number, baud, tx=self._tx) if self._tx else UART(number, baud)
 
     def write(self, data: memoryview) -> int:
         return self._uart.write(data[:_BURST_BYTES]) or 0 if self._uart.txdone() else 0
 
     def close(self) -> None:
         self._uart.deinit()
+        if self._tx:  # else an RP2's UART would drive it again, beside its next TX pin
+            self._tx.init(self._tx.IN)
 
 
-def link(id: int = 0, tx: "int | None" = None, baud: int = 115200, port: str = "") -> Link:
-    """The UART `id` of a microcontroller, or under CPython the serial device `port`."""
-    made: Any
-    try:
-        if sys.implementation.name == "micropython":
-            made = Uart(id, tx, baud)
-        elif port:
-            from .posix import SerialDevice
+def port(number: int, tx: "int | None", baud: int, device: str) -> "Any":
+    """That UART of a microcontroller, or under CPython the serial `device`."""
+    if sys.implementation.name == "micropython":
+        return Uart(number, tx, baud)
+    if not device:
+        raise ValueError("name its device with uart.port")
+    from .posix import SerialDevice
 
-            made = SerialDevice(port, baud)
-        else:
-            raise ValueError("name its device with uart.port")
-    except (ImportError, OSError, ValueError) as error:
-        raise ValueError(f"uart: {error}") from None
-    return Link(made)
+    return SerialDevice(device, baud)

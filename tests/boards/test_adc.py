@@ -116,6 +116,26 @@ def test_oversampling_is_centred_and_full_scale_fits(bench):
     assert centres_us == pytest.approx(100 + STEP_US * np.arange(POINTS), abs=0.6)
 
 
+@pytest.mark.parametrize("sweeps", [16, 17])
+def test_sums_at_the_limit_of_16_bits_and_a_second_start_are_right(bench, sweeps):
+    bench.signal = lambda us, sweep: 4095
+    first, second = bench.ask(f"""
+s = make(sweeps={sweeps}); s.start(); t = take(s, 1); spin(8); s.stop()
+s.start(); t += take(s, 1); s.stop(); print(json.dumps(t))""")
+    assert first[1] == second[1] == [8 * 4095] * POINTS
+    assert second[0] == pytest.approx(first[0], abs=0.003)
+
+
+def test_the_next_sweep_never_overtakes_the_adding_of_the_last(bench):
+    """At the highest rate, and with a gate so soon that it comes right after the grant."""
+    points, bench.gate_every_us = 600, 110
+    bench.signal = lambda us, _: 100 * ((len(bench.conversions) - 1) // points)
+    taken = bench.ask(f"""
+s = Source(Instrument({points}, 0.0025, 0.029, 0.3), sweeps=4); s.start()
+t = take(s, 1); s.stop(); print(json.dumps(t))""")
+    assert taken[0][1] == [8 * 150] * points
+
+
 def test_a_failed_conversion_gives_way_to_its_neighbour(bench):
     bench.signal = lambda us, sweep: ramp(us, 0)
     complete = bench.adc.complete_adc_read

@@ -1,5 +1,6 @@
 """The gate pulse, and the scope behind it, on the emulated Pico with a simulated drift tube."""
 
+import itertools
 import json
 
 import numpy as np
@@ -9,6 +10,7 @@ from emulation import emulator
 from emulation.spectrometer import Spectrometer
 from ionpeak import report
 from ionpeak_host.device import payload
+from ionpeak_host.device.capture import Capture
 from ionpeak_host.device.link import Link
 from ionpeak_host.device.settings import save
 from ionpeak_host.device.tap import Tap
@@ -107,6 +109,39 @@ def test_the_pin_is_low_however_a_run_ends(uf2, installed, how):
     assert board.tube.driven_low and len(board.tube.edges) == edges
 
 
+def test_the_source_recovers_from_a_reset_in_mid_sweep(uf2, installed):
+    board = Instrumented(uf2, installed, start="boot", run_s=0.3, store_kib=0)
+    chip, conversions = board.pico.chip, itertools.count()
+    convert, reset = (
+        chip.adc.on_adc_read,
+        chip.clock.create_alarm(chip.watchdog.on_watchdog_trigger),
+    )
+
+    def count(channel):
+        if next(conversions) == 1100:
+            reset.schedule(1000)
+        convert(channel)
+
+    chip.adc.on_adc_read, capture = count, Capture("run")
+    board.link.listener = lambda line, frames: [capture.add(frame) for frame in frames]
+    while not (capture.runs and capture.runs[-1].end):
+        board.link.poll()
+        assert board.pico.time_s < 10
+    run = capture.runs[-1]
+    assert max(np.diff([us for us, _ in board.tube.edges])) > 1e6, "the board has booted between"
+    assert (run.end.reason, run.errors) == ("complete", [])
+    assert run.statuses[-1].rip_irm == pytest.approx(0.5, abs=0.002)
+    assert run.statuses[-1].rip_height == pytest.approx(8 * 2000, rel=0.1)
+
+
+def test_a_uart_is_kept_off_the_gate(uf2, installed):
+    board = Instrumented(uf2, installed, source_options=OPTIONS | {"gate_pin": 4}, uart={"id": 1})
+    gate = board.pico.chip.gpio[4]
+    assert "TX pin of UART 1: pin 4 is also the gate_pin" in board.state["fault"]
+    assert board.state["halted"] and gate.output_enable and not gate.output_value
+    save(board.link, board.state["config"] | {"uart": {"id": 0}})
+
+
 def test_settings_that_would_misuse_the_pin_are_refused(uf2, installed):
     board = Instrumented(uf2, installed, run_s=0)
     config = board.state["config"]
@@ -114,7 +149,7 @@ def test_settings_that_would_misuse_the_pin_are_refused(uf2, installed):
         ({"source_options": OPTIONS | {"gate_period_ms": 8}}, "at least 8.3"),
         ({"source_options": OPTIONS | {"gate_period_ms": "often"}}, "gate_period_ms must be"),
         ({"instrument": INSTRUMENT | {"gate_ms": 0.002}}, "gate_ms is too short"),
-        ({"start_pin": 2}, "also the gate_pin"),
+        ({"start_pin": 2}, "gate_pin: pin 2 is also the start_pin"),
     ]:
         with pytest.raises(IonpeakError, match=said):
             save(board.link, config | change)

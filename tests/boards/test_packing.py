@@ -80,6 +80,12 @@ def test_every_module_can_still_be_imported_by_its_name(packed):
     assert packed.keys() == SOURCES.keys() | {"ionpeak/core.py"}
 
 
+def test_the_extractor_is_loaded_only_when_it_is_used(packed):
+    assert "ionpeak.extractor" not in packed["ionpeak/__init__.py"] + packed["ionpeak/reducer.py"]
+    assert "class Extractor" in packed["ionpeak/extractor.py"]
+    assert len(packed["ionpeak/extractor.py"]) > 0.7 * len(packed["ionpeak/core.py"])
+
+
 def test_a_name_that_two_merged_modules_define_is_refused():
     sources = SOURCES | {"ionpeak/peak.py": SOURCES["ionpeak/peak.py"] + "\nFASTEST = 1\n"}
     with pytest.raises(ValueError, match="FASTEST"):

@@ -7,6 +7,7 @@ import sys
 import pytest
 
 import package_json
+from emulation import emulator
 from ionpeak_host import extract, preset, read
 from ionpeak_host.cli import main
 from ionpeak_host.device import payload
@@ -44,6 +45,14 @@ def assert_same_to_float32(peaks, measurement, kernels):
     # The stages round to integers, so float32 can tip a faint peak or a slice's end the other way.
     assert agreement.matching.f1 >= 0.95
     assert agreement.volume < 0.01
+    clear = [k for k, peak in enumerate(desktop) if peak.snr >= 10]
+    partners = dict(agreement.matching.pairs)
+    assert len(clear) > 5 and set(clear) <= set(partners)
+    tight = compare(
+        [desktop[k] for k in clear], [peaks[partners[k]] for k in clear], preset(measurement.family)
+    )
+    assert tight.volume < 1e-4
+    assert tight.largest < 1e-3
 
 
 def test_deploy_then_a_whole_breath_file(plug_in, breath, capsys):
@@ -57,7 +66,7 @@ def test_deploy_then_a_whole_breath_file(plug_in, breath, capsys):
 
 
 def test_time_and_heap_by_the_emulated_clock(uf2, breath):
-    result = benchmark_pico.measure(breath, heap_kib=160)
+    result = benchmark_pico.measure(breath, heap_kib=emulator.PICO_W_HEAP_KIB)
     assert len(result.total_ms) == len(breath.retention_s)
     assert result.total_ms.min() > 0
     assert result.total_ms.max() <= 490
@@ -109,6 +118,9 @@ def test_mip_installs_sources_that_run(plug_in):
     assert result["ok"], json.dumps(result)
     Remote(port).ask("""
 import ionpeak_device.boot  # as main.py does; it keeps the code from being strewn among garbage
-from ionpeak_device import SETTINGS_FILE, config, control
-control.make_run(config.load(SETTINGS_FILE), None)  # the buffers fit beside what compiling has left
+from ionpeak_device import SETTINGS_FILE, config, heap, rig
+with heap.Loading():
+    heap.learn_names()
+board = ionpeak_device.boot.Device(None, ionpeak_device.boot.Watchdog(), SETTINGS_FILE).board
+rig.build(board, config.load(SETTINGS_FILE))  # the buffers fit beside what compiling has left
 print(0)""")

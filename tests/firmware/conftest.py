@@ -10,15 +10,21 @@ import threading
 import time
 from contextlib import suppress
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 from ionpeak import Instrument, report
+from ionpeak.report.decoder import Decoder
+from ionpeak_device import clock, pins
+from ionpeak_device.device import Device
 from ionpeak_device.sources import synthetic
 from ionpeak_host.cli import main
+from ionpeak_host.device.capture import Capture
 from ionpeak_host.device.link import Link
 from ionpeak_host.device.ports import SerialPort
+from ionpeak_host.device.stored import part_lines
 from ionpeak_host.formats.vocan import write_vocan
 from ionpeak_host.model.measurement import Measurement
 
@@ -120,6 +126,100 @@ class Bench:
                     self._process.stdin.flush()
             except OSError:
                 self._unplug()
+
+
+class Pin:
+    def __init__(self, high):
+        self.levels = [high]
+
+    def on(self):
+        self.levels += [True] * (not self.levels[-1])
+
+    def off(self):
+        self.levels += [False] * self.levels[-1]
+
+
+class Stepped:
+    """The firmware in this process, turn by turn and by a clock of its own.
+
+    This is its port and its watchdog. Its source `tube` gives the synthetic spectra, four a second,
+    as `self.spoil(spectrum, retention_s)` leaves them. If that returns False, none comes.
+    """
+
+    bulk = bit = can_restart = False
+
+    def __init__(self, folder):
+        self.folder, self.path = folder, str(folder / "ionpeak.json")
+        self.now_s, self.pins, self.heard, self.frames = 0.0, {}, Capture("run"), []
+        self.spoil = lambda spectrum, retention_s: None
+        self._request, self._decoder, self._number = b"", Decoder(), 0
+
+    def boot(self, **entries):
+        """With `entries`, from a new settings file. Whatever ran before has lost its power."""
+        if entries:
+            config = {"version": 1, "source": "tube", "instrument": SMALL} | entries
+            Path(self.path).write_text(json.dumps(config))
+        self.pins.clear()
+        self.device = Device(self, self, self.path)
+        self.board = self.device.board
+        self.device._boot()
+        return self
+
+    def run(self, seconds, until=lambda: False):
+        end_s = self.now_s + seconds
+        while self.now_s < end_s and not until():
+            self.device._step()
+            self.now_s += 0.05
+        while self.board.link.flush():
+            pass
+
+    def ask(self, kind, **entries):
+        self._number += 1
+        self._request = report.pack(kind, 7, self._number, json.dumps(entries).encode())
+        self.run(0.01)
+        return json.loads([f for f in self.frames if f.kind == report.REPLY][-1].payload)
+
+    def stored(self):
+        """The runs in the store, as far as they are in its files."""
+        capture, folder = Capture("stored"), self.folder / "ionpeak-runs"
+        for path in sorted(folder.glob("*-*"), key=lambda p: list(map(int, p.name.split("-")))):
+            for frame in Decoder().feed(b"".join(part_lines(path.read_bytes()))):
+                capture.add(frame)
+        return capture.runs
+
+    def read(self, streaming):
+        request, self._request = self._request, b""
+        return request
+
+    def write(self, data):
+        for frame in self._decoder.feed(bytes(data)):
+            self.frames.append(frame)
+            self.heard.add(frame)
+        return len(data)
+
+    def wait(self, *_):
+        pass
+
+    arm = feed = wait
+
+
+@pytest.fixture
+def stepped(tmp_path, monkeypatch):
+    board = Stepped(tmp_path)
+
+    class Source(synthetic.Source):
+        def read(self):
+            retention_s = super().read()
+            if retention_s is not None and board.spoil(self.spectrum, retention_s) is not False:
+                return retention_s
+
+    def output(number, purpose, high=False):
+        return board.pins.setdefault(number, Pin(high))
+
+    monkeypatch.setitem(sys.modules, "tube", SimpleNamespace(Source=Source))
+    monkeypatch.setattr(clock, "time", SimpleNamespace(monotonic_ns=lambda: int(board.now_s * 1e9)))
+    monkeypatch.setattr(pins, "output", output)
+    return board
 
 
 @pytest.fixture

@@ -25,15 +25,17 @@ def log(name, data):
         file.write(data)
 
 class Pin:
-    OUT = 1
+    IN, OUT = 0, 1
     def __init__(self, number, mode=None, value=None):
         if number > 29:
             raise ValueError("invalid pin")
         self.number, self.level = number, 0
+        self.value(value or 0)
     def value(self, level):
         if level != self.level:
             log("pins", b"%d:%d " % (self.number, level))
         self.level = level
+    def init(self, mode): pass
     def on(self): self.value(1)
     def off(self): self.value(0)
 
@@ -71,18 +73,19 @@ def test_reports_carry_the_name_and_the_pin_rises(board, ionpeak, tmp_path, caps
     board.reset()
     status, out, err = ionpeak("listen", "--start", "--runs", 1)
     expected = [("first", "0"), ("second", "0"), ("third", "1"), ("", "0"), ("", "0")]
-    assert (status, named(out), pins(board)) == (0, expected, ["25:1"]) and "alarm: third" in err
+    assert (status, named(out), pins(board)) == (0, expected, ["14:1"])
+    assert "alarm: third (synthetic)" in err
 
     ionpeak("download", "--capture", tmp_path / "a.cap")
     assert main(["decode", str(tmp_path / "a.cap")]) == 0
     table = capsys.readouterr().out
     assert named(table) == expected and table.splitlines()[0] == out.splitlines()[0] + ",dimer_of"
-    assert "5 peaks; alarms: third" in example("stored_runs.py", tmp_path / "a.cap")
+    assert "5 synthetic peaks; alarms: third" in example("stored_runs.py", tmp_path / "a.cap")
 
     ionpeak("listen", "--start", "--runs", 1)
-    assert pins(board) == ["25:1", "25:0", "25:1"], "low again from the next run's start"
+    assert pins(board) == ["14:1", "14:0", "14:1"], "low again from the next run's start"
     assert json.loads(ionpeak("configure", "compounds=")[1])["compounds"] == []
-    assert pins(board)[-1] == "25:0"
+    assert pins(board)[-1] == "14:0"
 
 
 def test_a_nearer_name_hides_no_alarm_and_a_pin_can_be_timed(board, ionpeak, tmp_path, eventually):
@@ -142,4 +145,4 @@ def test_reports_go_out_on_a_uart(board, ionpeak, tmp_path, eventually):
     shutil.copy(board.flash / "uart", tmp_path / "uart.cap")
     assert read_capture(tmp_path / "uart.cap").warnings == []
     lines = example("uart_receiver.py", input=(tmp_path / "uart.cap").read_bytes()).splitlines()
-    assert len(lines) == 5 and "24.0 s 0.628 Vs/cm2 third ALARM" in lines
+    assert len(lines) == 5 and "24.0 s 0.628 Vs/cm2 third ALARM (not measured)" in lines

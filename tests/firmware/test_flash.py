@@ -7,6 +7,7 @@ import pytest
 
 from ionpeak.report.decoder import Decoder
 from ionpeak_host.device.capture import Capture
+from ionpeak_host.device.runs import alarm_changes
 from ionpeak_host.device.stored import part_lines
 
 PROBE = Path(__file__).parents[2] / "tools" / "performance" / "flash_probe.py"
@@ -169,3 +170,30 @@ show(Source.during, files())
 """)
     (run,) = stored(kept).runs
     assert (bool(during), run.complete, len(run.peaks)) == (erases, True, peaks)
+
+
+@pytest.mark.parametrize("monitor", [{}, {"spectra": 2}])
+def test_an_alarm_that_came_and_went_outlasts_a_power_cut(script, monitor):
+    ((kept,),) = script(f"""
+import sys
+from ionpeak_device.sources import synthetic
+compounds = [["first", 8, 2, 0.58, 0.01, 50, None]]
+flash = fresh(40, source="cut", run_s=30, compounds=compounds, alarm_s=1, monitor={monitor})
+class Source(synthetic.Source):
+    def read(self):
+        retention_s = super().read()
+        if retention_s == 25:
+            Source.image = bytes(flash.data)
+        return retention_s
+sys.modules["cut"] = type("Module", (), {{"Source": Source}})
+Bench(1).serve("/f")
+os.umount("/f")
+MemoryFlash(40, Source.image).mount("/f")
+show(files())
+""")
+    (run,) = stored(kept).runs
+    assert run.end is None
+    if monitor:
+        assert [on for _, _, on in alarm_changes(run.means)] == [True, False]
+    else:
+        assert run.alarms == ["first"] and run.peaks[0].alarm

@@ -132,7 +132,7 @@ def test_a_bad_setting_is_refused_by_name_and_changes_nothing(bench, ionpeak):
         ("settings.average=3", "average must be"),
         ("source=missing", "source missing"),
         ("source_options.speed=2", "speed"),
-        ("instrument.points=900000", "MemoryError"),
+        ("instrument.points=900000", "KiB are free, and the source alone does not fit"),
         ("instrument.rip_irm=5", "rip_irm: 5 lies outside the spectrum"),
         ("instrument.rip_irm=0.1", "rip_irm: 0.1 lies outside the spectrum"),
         ("settings.min_irm=9", "min_irm: 9 lies outside the spectrum"),

@@ -1,5 +1,6 @@
 """The run loop against a host that is absent or slow, and its watchdog and settings file."""
 
+import ast
 import json
 import os
 import select
@@ -10,9 +11,10 @@ from pathlib import Path
 
 import pytest
 
+import ionpeak_device
 from ionpeak import report
 from ionpeak.report.decoder import Decoder
-from ionpeak_device import config, faults, run
+from ionpeak_device import config, run
 from ionpeak_device.device import Device
 from ionpeak_device.link import Link
 from ionpeak_device.posix import SystemdWatchdog
@@ -81,7 +83,7 @@ def test_the_header_is_repeated_for_listeners_that_cannot_ask(tmp_path):
 
 def test_a_silent_source_fails_the_run(tmp_path, monkeypatch):
     monkeypatch.setattr(run, "_SILENT_MS", -1)
-    monkeypatch.setattr(faults, "STARVED_S", -1)
+    monkeypatch.setattr(run, "_STARVED_S", -1)
     frames = serve(tmp_path, Dog(), 5, source_options={"period_s": 10})
     assert "no spectrum from synthetic" in next(f.content for f in frames if f.kind == report.ERROR)
     assert frames[-1].content.reason == "failed"
@@ -89,7 +91,6 @@ def test_a_silent_source_fails_the_run(tmp_path, monkeypatch):
 
 def test_a_source_says_why_it_is_silent_once_and_long_before_the_run_fails(tmp_path, monkeypatch):
     monkeypatch.setattr(run, "_SILENT_MS", -1)
-    monkeypatch.setattr(faults, "_LOOK_AGAIN_MS", -1)
     monkeypatch.setattr(synthetic.Source, "doubt", lambda *_: "no gate pulse", raising=False)
     frames = serve(tmp_path, Dog(), 9, source_options={"period_s": 10})
     assert [f.content for f in frames if f.kind == report.ERROR] == ["no gate pulse"]
@@ -140,7 +141,10 @@ def test_a_run_holds_only_the_code_that_spectra_need(micropython):
         boot.main()
     """).split()
     ours = {name.split(".")[1] for name in loaded if name.startswith("ionpeak_device.")}
-    assert ours == {"boot", "console", "device", "link", "recorder", "run", "sources", "watchdog"}
+    assert ours == set(
+        "board boot clock console device files health heap link outputs pins recorder run sources "
+        "state watchdog".split()
+    )
     assert "ionpeak.kernels.check" not in loaded
 
 
@@ -148,13 +152,46 @@ def test_an_esp32_keeps_silent_after_a_slow_write_until_the_host_speaks(micropyt
     sent = micropython("""
         import time
         from ionpeak_device.console import Console
-        from ionpeak_device.esp32 import Esp32Console
+        from ionpeak_device.console_esp32 import Esp32Console
         Console.write = lambda self, data: time.sleep_ms(60 * (data[0] == 33)) or 1
         Console.read = lambda self, streaming: b"x"
         port, write = Esp32Console(), lambda text: port.write(memoryview(text))
         print(write(b"!ab"), write(b"a"), len(port.read(False)), write(b"a"))
     """)
     assert sent.split() == ["1", "0", "1", "1"]
+
+
+def test_an_esp32_writes_no_faster_than_the_uart_that_copies_its_console(micropython):
+    sent = micropython("""
+        from ionpeak_device import console, console_esp32
+        console.Console.write = lambda self, data: 1
+        port = console_esp32.Esp32Console()
+        for now in 1000, 1000, 1002, 1500:
+            console_esp32.ticks_ms = lambda: now
+            print(port.write(memoryview(bytes(200))))
+    """)
+    assert sent.split() == ["120", "0", "22", "120"]
+
+
+def test_an_error_of_the_firmware_itself_leaves_the_watchdog_armed(tmp_path, monkeypatch):
+    monkeypatch.setattr(Wire, "wait", lambda self: 1 / 0)
+    dog = Dog()
+    with pytest.raises(ZeroDivisionError):
+        serve(tmp_path, dog, 99, source_options={"period_s": 10})
+    assert dog.timeouts == [8]
+
+
+def test_each_module_imports_only_from_the_rows_below_its_own():
+    table = [line for line in ionpeak_device.__doc__.splitlines() if line.startswith("    ")]
+    rows = {name: row for row, line in enumerate(table) for name in line.split("  ")[2].split(", ")}
+    folder = Path(ionpeak_device.__file__).parent
+    assert {path.stem for path in folder.glob("*.py")} | {"sources"} == {*rows, "__init__"}
+    for path in set(folder.glob("*.py")) - {folder / "__init__.py"}:
+        for node in ast.walk(ast.parse(path.read_text())):
+            if isinstance(node, ast.ImportFrom) and node.level:
+                names = [node.module] if node.module else [alias.name for alias in node.names]
+                for name in set(names) - {"SETTINGS_FILE"}:
+                    assert rows[name.split(".")[0]] > rows[path.stem], (path.name, name)
 
 
 @pytest.mark.parametrize("runtime", ["micropython", "cpython"])

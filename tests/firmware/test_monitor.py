@@ -10,7 +10,8 @@ import pytest
 
 from ionpeak import report
 from ionpeak.report.decoder import Decoder
-from ionpeak_device import actions, alarms, config
+from ionpeak_device import config, pins
+from ionpeak_device.monitor import MeanAlarms
 from ionpeak_host.cli import main
 from ionpeak_host.device.capture import Capture, read_capture
 from ionpeak_host.device.replay import extract_on_device
@@ -131,12 +132,14 @@ class Lamp:
 
 @pytest.fixture
 def watch(monkeypatch):
-    """`watch(rows, **monitor)(*means)`: is pin 5 high after each (peaks, RIP's place)?"""
-    monkeypatch.setattr(actions, "_output", lambda number: Lamp())
+    """`watch(rows, **options)(*means)`: is pin 5 high after each (peaks, RIP's place)?"""
+    monkeypatch.setattr(pins, "output", lambda *_: Lamp())
 
-    def make(compounds, no_rip=False, **monitor):
-        given = {"version": 1, "monitor": {"spectra": 1} | monitor, "compounds": compounds}
-        judge = alarms.Alarms(config.checked(given | {"instrument": {"no_rip": no_rip}}))
+    def make(compounds, no_rip=False, **options):
+        given = {"version": 1, "monitor": {"spectra": 1} | options, "compounds": compounds}
+        settings = config.checked(given | {"instrument": {"no_rip": no_rip}})
+        judge = MeanAlarms(settings, SimpleNamespace(alarms=[]))
+        judge.connect()
 
         def levels(*means):
             found = ""

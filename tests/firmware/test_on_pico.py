@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from emulation import emulator
 from ionpeak import report
 from ionpeak.report.decoder import Decoder
 from ionpeak_host.device import stored
@@ -27,6 +28,7 @@ class Source(synthetic.Source):
         while True:
             pass
 """
+TUBE = b"from ionpeak_device.sources.synthetic import Source"
 
 
 class Board:
@@ -64,7 +66,6 @@ class Board:
 
 @pytest.fixture(scope="module")
 def boot():
-    emulator = pytest.importorskip("emulation.emulator")
     try:
         image = emulator.image()
     except IonpeakError as error:
@@ -105,31 +106,56 @@ def test_a_host_that_stops_reading_costs_no_spectrum(boot):
     assert (status.spectra, status.dropped_spectra) == (25, 0)
 
 
-def test_runs_of_12500_points_can_follow_each_other(boot):
+def test_a_host_that_sleeps_with_the_port_open_costs_no_spectrum(boot):
+    board = boot(source_options={"period_s": 0.1}, run_s=3.6, status_s=0, start="boot")
+    board.frames_until(report.STATUS)
+    board.pico.suspend(True)
+    assert len(board.output(2.5)[1]) <= 128
+    board.pico.suspend(False)
+    *frames, status, _ = board.frames_until(report.END)
+    assert (status.content.spectra, status.content.dropped_spectra) == (36, 0)
+    assert len(frames) >= 32, "they have waited, and come without being asked for"
+
+
+@pytest.mark.parametrize("ending", ["while on: pass", "sys.exit()"])
+def test_a_handler_that_never_returns_stops_the_health_and_leaves_the_alarm(boot, ending):
+    handler = f"import sys\ndef on_alarm(compound, on):\n    {ending}"
+    board = boot(
+        {"mine.py": handler.encode(), "tube.py": TUBE},
+        source="tube",
+        source_options=FAST,
+        monitor={"spectra": 1, "clear_after": 1000},
+        compounds=[["first", None, None, 0.58, 0.005, 50, 15]],
+        health_pin=14,
+        handler="mine",
+    )
+    alarm, health, edges_s = board.pico.chip.gpio[15], board.pico.chip.gpio[14], []
+    health.add_listener(lambda *_: edges_s.append(board.pico.time_s))
+    said = board.frames_until(report.ERROR)[-1].content
+    assert ("watchdog" if "while" in ending else "sys.exit() was called") in said
+    assert alarm.output_enable and alarm.output_value and len(edges_s) > 5
+    board.output(0.02)
+    edges = len(edges_s)
+    board.output(0.5)
+    assert len(edges_s) == edges
+
+
+def test_later_runs_start_warm_even_with_12500_points_on_a_pico_w(boot):
     instrument = {"points": 12500, "drift_step_ms": 0.004}
-    board = boot(instrument=instrument, settings={"average": 5}, run_s=0.5, watchdog_s=8)
-    for _ in range(3):
-        assert board.frames_until(report.END)[-1].content.reason == "complete"
-
-
-@pytest.mark.parametrize("points", [2500, 12500])
-def test_a_start_is_warm_if_the_heap_has_room_and_else_says_so(boot, points):
-    instrument = {"points": points, "drift_step_ms": 50 / points}
     options = {"paced": False, "period_s": 0.5}
     board = boot(
+        emulator.smaller_heap(),
         instrument=instrument,
-        settings={"average": points // 2500},
+        settings={"average": 5},
         source_options=options,
         run_s=21,
         watchdog_s=8,
     )
-    later = b"true" if points == 2500 else b"false"
-    for warm in b"false", later, later:
+    for warm in b"false", b"true", b"true":
         frames, text = board.output(60, lambda frames: report.END in [f.kind for f in frames])
         payloads = [bytes(frame[4]) for frame in map(report.unpack, text.splitlines()) if frame]
         assert b'"warm_start":' + warm in b"".join(payloads)
-        warnings = [f.content for f in frames if f.kind == report.ERROR]
-        assert ["start is cold" in str(text) for text in warnings] == [True] * (points > 2500)
+        assert [f.content for f in frames if f.kind == report.ERROR] == []
         assert frames[-1].content.reason == "complete"
 
 
@@ -255,7 +281,6 @@ def test_the_examples_raise_an_alarm_pin_run_a_fan_and_fill_a_uart(boot):
         start="boot",
     )
     uart, chip, frames, levels = bytearray(), board.pico.chip, [], {}
-    chip.uart[0].check_interrupts = lambda: None  # rp2040py's could never be cleared
     chip.uart[0].on_byte, decoder = uart.append, Decoder()
     while report.END not in [frame.kind for frame in frames]:
         for frame in decoder.feed(board.pico.read_until(b"\n", 10) + b"\n"):
@@ -263,7 +288,7 @@ def test_the_examples_raise_an_alarm_pin_run_a_fan_and_fill_a_uart(boot):
             frames.append(frame)
             if frame.kind == report.NOTE:
                 levels[frame.content["compound"]] = [
-                    chip.gpio[n].output_value for n in (15, 25, 16)
+                    chip.gpio[n].output_value for n in (15, 14, 16)
                 ]
     assert levels["first"] == [False] * 3 and levels["third"] == [False, True, True]
     board.output(0.3)
@@ -322,9 +347,9 @@ def test_monitoring_drives_a_pin_and_is_loaded_only_when_it_is_asked_for(boot):
         frame.content.retention_s for frame in frames if frame.kind == 7 and frame.content.alarms
     ]
     assert alarms == list(range(23, 29)) and levels[-2:] == [True, False]
-    optional = b"monitor alarms blanks means reducer".split()
-    assert all(b"." + name in text for name in optional)
+    optional = b"monitor alarms means reducer".split()
+    assert all(b"." + name in text for name in optional) and b".extractor" not in text
     plain = boot({"loaded.py": loaded}, **config | {"run_s": 2}).pico
     plain.read_until(b"loaded", 10)
     modules = plain.read_until(b"\n", 1)
-    assert not any(b"." + name in modules for name in [*optional, b"tap", b"gated", b"options"])
+    assert not any(b"." + name in modules for name in [*optional, b"tap", b"gated", b"config"])

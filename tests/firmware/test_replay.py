@@ -9,7 +9,7 @@ import sys
 import pytest
 
 from ionpeak import Settings, report
-from ionpeak.report.decoder import Decoder
+from ionpeak.report.decoder import REPLAYED, Decoder
 from ionpeak_host import extract, read
 from ionpeak_host.cli import main
 from ionpeak_host.device.capture import read_capture
@@ -25,7 +25,8 @@ def ionpeak(*arguments):
 
 
 def numbers(peaks):
-    return [x for p in peaks for x in (p.retention_s, p.irm, p.volume, p.snr, p.irm_fwhm, p.flags)]
+    rows = [(p.retention_s, p.irm, p.volume, p.snr, p.irm_fwhm, p.flags & ~REPLAYED) for p in peaks]
+    return [x for row in rows for x in row]
 
 
 def assert_same(peaks, expected):
@@ -65,7 +66,7 @@ def test_replay_capture_and_decode_give_the_desktops_table(
     assert ionpeak("decode", capture) == 0
     assert capsys.readouterr() == (table.read_text(), "")
     (peaks,) = read_peaks(table)
-    assert peaks.measurement == "sample"
+    assert peaks.measurement == "sample" and all(peak.flags & REPLAYED for peak in peaks)
     assert_same(peaks, extract(read(recording), kernels="fixed", online=True))
 
     kinds = [frame.kind for frame in Decoder().feed(capture.read_bytes())]

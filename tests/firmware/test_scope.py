@@ -15,6 +15,7 @@ import numpy as np
 import pytest
 
 from ionpeak import Instrument, report
+from ionpeak_device import heap
 from ionpeak_device.sources import synthetic
 from ionpeak_host import extract, read
 from ionpeak_host.cli import main
@@ -85,6 +86,17 @@ def test_the_scope_names_what_is_wrong(quick, ionpeak, gain, hint):
     quick(source_options={"gain": gain})
     status, out, _ = ionpeak("scope", "--spectra", 1)
     assert status == 0 and re.search(f"hint: .*{hint}", out)
+
+
+def test_the_runs_of_the_scope_are_no_samples(quick, ionpeak, tmp_path):
+    quick(run_s=2)
+    ionpeak("scope", "--spectra", 1)
+    ionpeak("listen", "--start", "--runs", 1)
+    ionpeak("record", "-o", tmp_path / "run.npz")
+    assert ", scope" in ionpeak("download", "--capture", tmp_path / "a.cap")[2]
+    *looks, listened, recorded = read_capture(tmp_path / "a.cap").runs
+    assert {run.no_sample for run in looks} == {"scope"}
+    assert listened.no_sample == recorded.no_sample == ""
 
 
 def test_the_scope_says_that_no_gate_pulse_comes(quick, ionpeak):
@@ -182,6 +194,29 @@ def test_a_recorded_run_gives_the_boards_own_peaks(quick, ionpeak, tmp_path):
     assert main(["report", str(path), "-o", str(tmp_path / "run.html")]) == 0
 
 
+def test_without_room_for_a_copy_only_untouched_spectra_are_sent(stepped, monkeypatch):
+    monkeypatch.setattr(heap, "LIMITED", True)
+    monkeypatch.setattr(heap, "free_bytes", lambda: 20_000)
+    monkeypatch.setattr(heap, "shed", lambda *_: None)
+    stepped.boot(start="command").ask(report.COMMAND, do="tap", buffers=8)
+    stepped.ask(report.START)
+    stepped.run(1)
+    write, stepped.write = stepped.write, lambda data: 0
+    stepped.run(0.6)
+    stepped.write = write
+    stepped.run(1)
+    pieces = [
+        f.payload for f in stepped.frames if f.kind == report.REPLY and f.payload[:1] == b"\1"
+    ]
+    source = synthetic.Source(Instrument(**stepped.board.config["instrument"]), paced=False)
+    spectra = [(source.read(), source.spectrum.tobytes())[1] for _ in range(12)]
+    got = {}
+    for piece in pieces:
+        got[piece[3]] = got.get(piece[3], b"") + piece[23:]
+    whole = {number: data for number, data in got.items() if len(data) == 1000}
+    assert 6 < len(whole) < len(got) and all(data == spectra[k] for k, data in whole.items())
+
+
 def test_a_spectrum_that_the_link_loses_is_told(quick, ionpeak, tmp_path):
     bench = quick(run_s=5)
 
@@ -234,7 +269,9 @@ def test_a_cut_cable_keeps_what_came(quick, ionpeak, tmp_path):
 
 
 def test_a_host_that_has_gone_gets_no_more_copies(quick, bench, eventually):
-    hurry = "from ionpeak_device import tap\ntap.ticks_diff = lambda a, b: 5 * (a - b)\non_end = id"
+    hurry = (
+        "from ionpeak_device import clock\nclock.ticks_diff = lambda a, b: 5 * (a - b)\non_end = id"
+    )
     (bench.flash / "hurry.py").write_text(hurry)
     quick(run_s=0, handler="hurry")
     with Link(SerialPort(bench.url)) as link:

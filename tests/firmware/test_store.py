@@ -4,6 +4,7 @@ import csv
 import io
 import itertools
 import json
+import os
 import shutil
 import signal
 import subprocess
@@ -14,6 +15,7 @@ from pathlib import Path
 import pytest
 
 from ionpeak import report
+from ionpeak_device import store
 from ionpeak_host.cli import main
 from ionpeak_host.device.capture import read_capture
 from ionpeak_host.device.link import Link
@@ -125,6 +127,44 @@ def test_erasing_waits_for_the_end_of_a_run_and_spares_it(bench, alone, ionpeak,
     assert (bench.flash / "ionpeak-runs" / "1-0").exists()
     ionpeak("listen", "--stop")
     assert {path.name for path in (bench.flash / "ionpeak-runs").iterdir()} == {"2-0", "store.json"}
+
+
+def test_the_open_part_is_neither_given_out_nor_erased(stepped):
+    """An alarm has committed its beginning, so there is something to read."""
+    stepped.boot(compounds=[["a", 8, 1, 0.57, 0.02, 0, None]], run_s=20, start="boot")
+    stepped.run(20, until=stepped.stored)
+    recorder = stepped.board.recorder
+    assert stepped.stored()[0].alarms == ["a"] and store.read(recorder, 1, 0, 0) == b""
+    recorder.close()  # as when the part is full, and the next has not been opened yet
+    assert store.read(recorder, 1, 0, 0) and store.describe(recorder)["open"] == (1, 1)
+    for _ in range(2):
+        assert stepped.ask(report.COMMAND, do="erase", name=recorder.name, before=9)["oldest"] == [
+            1,
+            0,
+        ]
+        stepped.board.run.commit()
+        stepped.board.run.open_part(stepped.feed)
+    stepped.run(20)
+    assert stepped.stored()[0].alarms == ["a"] and stepped.stored()[0].end.reason == "complete"
+
+
+def test_on_linux_what_is_stored_has_been_synced(stepped, monkeypatch):
+    synced = {}
+
+    def fsync(descriptor):
+        path = Path(os.readlink(f"/proc/self/fd/{descriptor}"))
+        content = sorted(path.iterdir()) if path.is_dir() else path.read_bytes()
+        synced[path.name.removesuffix(".new")] = content
+
+    monkeypatch.setattr(os, "fsync", fsync)
+    stepped.boot(compounds=[["a", 8, 1, 0.57, 0.02, 0, None]], run_s=20, start="boot")
+    folder = stepped.folder / "ionpeak-runs"
+    stepped.run(20, until=stepped.stored)
+    assert synced["1-0"] == (folder / "1-0").read_bytes() and b'"alarms":["a"]' in synced["1-0"]
+    assert b'["a"]' in synced["ionpeak.state"]
+    stepped.run(20)
+    assert stepped.stored()[0].end and synced["ionpeak-runs"] == sorted(folder.iterdir())
+    assert all(synced[path.name] == path.read_bytes() for path in folder.iterdir())
 
 
 def test_the_oldest_give_way_and_are_counted(bench, alone, download, capture):

@@ -1,6 +1,7 @@
 """A run starts from the background of the one before, on Unix MicroPython."""
 
 import json
+import sys
 from typing import NamedTuple
 
 import pytest
@@ -28,8 +29,6 @@ class Source(synthetic.Source):
         with open("fault") as file:
             self.fault = file.read()
         open("fault", "w").close()
-        if self.fault == "set-up":
-            raise MemoryError
         Extractor.known_background = no_room if self.fault == "keeping" else known_background
         super().__init__(instrument, **options)
 
@@ -144,7 +143,16 @@ def test_no_room_to_keep_it_costs_only_the_head_start(board):
     assert board.measure().warm
 
 
-def test_it_gives_way_to_the_next_runs_buffers(board):
-    cold, after = board.measure(), board.measure("set-up")
-    assert "start is cold" in after.warnings[0]
-    assert after._replace(warnings=[]) == cold
+def test_the_buffers_are_taken_once_and_a_builders_source_before_each_run(stepped):
+    def parts(**entries):
+        stepped.boot(start="command", run_s=1, **entries)
+        for _ in range(2):
+            stepped.ask(report.START)
+            yield stepped.board.source, stepped.board.extractor
+            stepped.run(2)
+
+    assert [a is b for a, b in zip(*parts(source="synthetic"), strict=True)] == [True, True]
+    assert [a is b for a, b in zip(*parts(), strict=True)] == [False, True]
+    sys.modules["tube"].Source.reusable = True
+    assert [a is b for a, b in zip(*parts(), strict=True)] == [True, True]
+    assert [run.end.spectra for run in stepped.heard.runs] == [4] * 6

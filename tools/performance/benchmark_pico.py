@@ -295,7 +295,12 @@ def _arguments() -> argparse.Namespace:
     add("--file", type=Path, help="another measurement, also in place of every breath file")
     add("--files", type=int, metavar="N", help="for files, tight and paced: only the first N")
     add("--case", choices=CASES, action="append", help="default: all but profile")
-    add("--heap-kib", type=int, default=160, help="for tight, paced and simulated (%(default)s)")
+    add(
+        "--heap-kib",
+        type=int,
+        default=emulator.PICO_W_HEAP_KIB,
+        help="for tight, paced and simulated (%(default)s)",
+    )
     add("--part", type=_span, default=":", metavar="FIRST:END", help="run only these spectra")
     add("--profile", type=_span, default=":", metavar="FIRST:END", help="profile only these")
     add("--top", type=int, default=40, help="rows of a profile (%(default)s)")

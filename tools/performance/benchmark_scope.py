@@ -5,11 +5,11 @@ code drives it through the USB console. PICO_UF2 names the MicroPython image.
 """
 
 import argparse
-import json
 import os
 import sys
 import tempfile
 from collections.abc import Sequence
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -24,12 +24,14 @@ from ionpeak_host.device.capture import Capture
 from ionpeak_host.device.link import Link
 from ionpeak_host.device.recording import RawRecording
 from ionpeak_host.device.runs import Run
-from ionpeak_host.device.tap import Tap
+from ionpeak_host.device.settings import save
+from ionpeak_host.device.tap import Spectrum, Tap
 from ionpeak_host.device.trace import trace_of
 from support.benchmarking import main_of, print_table
 
 PERIOD_MS = 51
-ALARM_PIN = 15
+ALARM_PIN, HEALTH_PIN = 15, 14
+_HANDLER = Path(__file__).parents[2] / "examples" / "fan_handler.py"
 _HEALTH = "dropped by the board", "mean ms", "worst ms", "least free heap, KiB"
 
 
@@ -38,19 +40,24 @@ def _say(message: str) -> None:
 
 
 class Rig:
-    """A Pico with the default 2500 points, and any other `config`."""
+    """A Pico with `heap_kib` of heap. It boots as `deploy` leaves it, and is then given the ADC
+    source with the default 2500 points, and any other `config`.
+    """
 
-    def __init__(self, ions: Ions, sweeps: int, **config: object) -> None:
-        options = {"sweeps": sweeps, "gate_period_ms": PERIOD_MS}
-        config |= {"version": 1, "source": "adc", "source_options": options, "start": "command"}
-        files = emulator.installed() | {
-            "main.py": payload.resource("firmware/main.py").read_bytes(),
-            "ionpeak.json": json.dumps(config | {"status_s": 1}).encode(),
-        }
+    def __init__(
+        self, ions: Ions, sweeps: int, oversample: int = 1, heap_kib: int = 264, **config: object
+    ) -> None:
+        files = emulator.installed() | emulator.smaller_heap(heap_kib)
+        files["main.py"] = payload.resource("firmware/main.py").read_bytes()
+        files["fan_handler.py"] = _HANDLER.read_bytes()
         self.pico = emulator.Pico(emulator.image(), files)
         self.tube = Spectrometer(self.pico.chip, ions)
         self.link = Link(emulator.Cable(self.pico))
-        self.state = self.link.greet()
+        while not self.link.greet()["run"]:  # the synthetic one
+            self.link.poll()
+        options = {"sweeps": sweeps, "oversample": oversample, "gate_period_ms": PERIOD_MS}
+        config |= {"version": 1, "source": "adc", "source_options": options, "start": "command"}
+        self.state = save(self.link, config | {"status_s": 1})
 
     def listen(self) -> Run:
         """One run, with nothing but its reports on the link."""
@@ -75,14 +82,19 @@ def _health(run: Run) -> Sequence[object]:
     return statuses[-1].dropped_spectra, f"{mean_ms:.0f}", f"{worst_ms:.0f}", f"{free_kib:.0f}"
 
 
-def _record(rig: Rig, path: Path) -> RawRecording:
-    with Tap(rig.link, rig.state, _say, 8) as tap:
+def _copies(rig: Rig, buffers: int) -> list[Spectrum]:
+    """One run, with the tap open."""
+    with Tap(rig.link, rig.state, _say, buffers) as tap:
         identity, spectra = tap.start(), []
         while tap.running or tap.waiting:
             spectra += tap.poll()
             if (run := tap.run(identity)) and run.end:
                 tap.ask()
-        spectra += tap.take()
+        return spectra + tap.take()
+
+
+def _record(rig: Rig, path: Path) -> RawRecording:
+    spectra = _copies(rig, 8)
     recording = RawRecording(spectra[0].run, path, whole=True)
     for spectrum in spectra:
         recording.add(spectrum)
@@ -145,17 +157,83 @@ def monitoring(sweeps: int) -> None:
     print_table(("blank", "means", "peaks at ms", "vapour (800)", "alarm pin", *_HEALTH), rows)
 
 
+@dataclass
+class Together:
+    """What came of one run with every feature."""
+
+    run: Run
+    copies: int
+    on_uart: int  # frames
+    health_edges: int
+    alarm: bool
+
+
+def together(
+    monitor: bool, heap_kib: int, oversample: int = 1, run_s: float = 6, runs: int = 2
+) -> list[Together]:
+    """ADC, gate pulse, store, 20 compounds, UART, handler, health pin and raw copies at once.
+
+    A monitoring board records a blank first.
+    """
+    clean = [monitor]
+
+    def ions(time_s: float) -> list[tuple[float, float]]:
+        compound = 0 if clean[0] else 300 * np.exp(-0.5 * ((time_s - 3) / 1.0) ** 2)
+        return [(17.0, 2000 - compound), (18.6, 60), (21.0, compound)]
+
+    compounds = [[f"compound {n}", 9 + n, 1.5, 0.62 + n / 100, 0.004, 400, 13] for n in range(19)]
+    rig = Rig(
+        ions,
+        5,
+        oversample,
+        heap_kib,
+        compounds=[*compounds, ["vapour", 3, 1.5, 21 * 0.029, 0.004, 400, ALARM_PIN]],
+        monitor={"spectra": 4} if monitor else {},
+        uart={"id": 0},
+        handler="fan_handler",
+        health_pin=HEALTH_PIN,
+        run_s=run_s,
+    )
+    if monitor:
+        blanks.store(rig.link, blanks.record(rig.link, rig.state, 4, _say))
+        clean[0] = False
+    chip, uart, edges, results = rig.pico.chip, bytearray(), list[int](), []
+    chip.uart[0].on_byte = uart.append
+    chip.gpio[HEALTH_PIN].add_listener(lambda *_: edges.append(1))
+    for _ in range(runs):
+        del uart[:], edges[:]
+        spectra = _copies(rig, 8)
+        run, alarm = spectra[0].run, bool(chip.gpio[ALARM_PIN].output_value)
+        results.append(Together(run, len(spectra), uart.count(b"#"), len(edges), alarm))
+    return results
+
+
+def all_at_once() -> None:
+    print("### Every feature at once, with a spectrum every 255 ms\n")
+    rows: list[tuple[object, ...]] = []
+    small = emulator.PICO_W_HEAP_KIB
+    for monitor, heap_kib, oversample in (False, small, 1), (True, small, 1), (False, 240, 5):
+        last = together(monitor, heap_kib, oversample)[-1]
+        assert last.run.end
+        counts = last.run.end.spectra, last.copies
+        rows.append((heap_kib, "means" if monitor else "peaks", oversample, *counts))
+        rows[-1] += tuple(_health(last.run))
+    print_table(("heap, KiB", "mode", "oversample", "spectra", "copies", *_HEALTH), rows)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--case", choices=("record", "monitor"), help="(both)")
+    parser.add_argument("--case", choices=("record", "monitor", "together"), help="(all)")
     parser.add_argument("--sweeps", type=int, help="of one spectrum (record: 5, monitor: 2)")
     parser.add_argument("--run-s", type=float, default=13, help="of a recording (%(default)s)")
     args = parser.parse_args()
     os.environ["IONPEAK_TIMEOUT_S"] = "3600"
-    if args.case != "monitor":
+    if args.case in (None, "record"):
         recording(args.sweeps or 5, args.run_s)
-    if args.case != "record":
+    if args.case in (None, "monitor"):
         monitoring(args.sweeps or 2)
+    if args.case in (None, "together"):
+        all_at_once()
 
 
 if __name__ == "__main__":

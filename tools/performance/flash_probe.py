@@ -51,19 +51,20 @@ class MemoryFlash:
 class Bench:
     """The port and the watchdog of a device: it starts `runs` runs, and then sends Ctrl-C."""
 
-    bit = False
+    bit = bulk = can_restart = False
 
     def __init__(self, runs: int, last_request: bytes = b"") -> None:
         self.sent = bytearray()
         self._runs, self._last_request = runs, last_request
 
     def serve(self, folder: str) -> "Bench":
-        self.device = Device(self, self, folder + "/ionpeak.json")
-        self.device.serve()
+        device = Device(self, self, folder + "/ionpeak.json")
+        self.board = device.board
+        device.serve()
         return self
 
     def read(self, streaming: bool) -> bytes:
-        if self.device.run or self.device.link.flush():
+        if self.board.run or self.board.link.flush():
             return b""
         self._runs -= 1
         if self._runs >= 0:
@@ -138,7 +139,7 @@ class Source:
     def __init__(
         self, instrument: "Any", work_ms: int = 0, worst_ms: int = 0, peak_every: int = 0
     ) -> None:
-        self.spectrum = b""
+        self.spectrum = b"\0\1"
         self.dropped = self._index = self._left_us = self._allocated = 0
         self._paced = bool(work_ms)
         self._times_s = [n / 10 for n in range(0 if work_ms else 200)]

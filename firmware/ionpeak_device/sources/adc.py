@@ -1,45 +1,53 @@
 """An RP2040's or RP2350's ADC, started by the ion gate and paced by hardware (docs/sources.md).
 
     gate edge -> PIO, one word for each sample -> DMA -> the ADC's START_ONCE
-    the ADC's FIFO -> DMA -> one of two sweep buffers -> interrupt: add it to the sums
+    the ADC's FIFO -> DMA -> the sweep buffer -> interrupt: add it to the sums
 
 The state machine takes a sweep only when the interrupt has granted one. So a late interrupt misses
-a gate, but can neither shift a sweep nor let the DMA run past its buffer.
+a gate, but can neither shift a sweep nor let the DMA run past its buffer. One buffer is enough:
+the interrupt adds up its head before the grant, and the rest faster than the ADC can overwrite it.
 """
 
 import sys
 from time import ticks_add  # type: ignore[attr-defined]
 
+import _rp2 as rp2  # without the assembler, which takes 3 KiB of heap
 import micropython
-import rp2
 from machine import ADC, Pin, mem32
 
 from ionpeak import Instrument
 from ionpeak.checks import const, whole_number
 
+from .. import heap
 from ..clock import ticks_diff, ticks_ms
 from . import blank
-from .adc_pacer import CYCLES, LEAD_CYCLES, program
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any, TypeAlias
 
     ptr16: TypeAlias = Any
-    ptr32: TypeAlias = Any
 
 _RP2350 = "RP2350" in getattr(sys.implementation, "_machine", "")
 _ADC_CS = 0x400A0000 if _RP2350 else 0x4004C000
 _ADC_FCS = _ADC_CS + 0x08
 _ADC_FIFO = _ADC_CS + 0x0C
-_CS_EN, _CS_START_ONCE, _CS_READY, _CS_AINSEL_SHIFT = 1, 4, 1 << 8, 12
-_FCS_EN, _FCS_ERR, _FCS_DREQ_EN, _FCS_EMPTY, _FCS_THRESH_1 = 1, 4, 8, 1 << 8, 1 << 24
+_CS_CONVERT = const(1 | 4)  # EN, START_ONCE
+_CS_READY = const(1 << 8)
+_CS_AINSEL_SHIFT = const(12)
+_FCS_TO_DMA = const(1 | 4 | 8 | 1 << 24)  # EN, ERR, DREQ_EN, THRESH = 1
+_FCS_EMPTY = const(1 << 8)
 _DREQ_ADC = 48 if _RP2350 else 36
-_PIO0_RXF0, _DREQ_PIO0_RX0 = 0x50200020, 4
+_PIO0_RXF0 = const(0x50200020)
+_DREQ_PIO0_RX0 = const(4)
 
-_FIRST_ADC_PIN = 26
+CYCLES = 32  # of the state machine, from one conversion to the next
+_LEAD_CYCLES = const(5)  # from the gate's edge to the first conversion, with a delay of 0
+_FIRST_ADC_PIN = const(26)
 _SHORTEST_MS = 0.0025  # a conversion takes 2 µs; the rest is for the DMA's latency
 _NO_GATE_MS = const(2000)  # on top of the sweep; gates open many times a second
+_SHORT_TERMS = const(16)  # conversions whose sum fits 16 bits, and needs no buffer for the carries
+_HEAD = const(96)  # conversions: 0.24 ms or more in which to get on with the rest
 _FRESH_MS = const(5)  # so soon after an interrupt, the next is as far away as it ever gets
 # Erratum RP2040-E11: the codes 512, 1536, 2560 and 3584 are each about nine counts too wide.
 _FIRST_WIDE_CODE = const(512)
@@ -48,11 +56,14 @@ _WIDE_COUNTS = const(9)
 
 
 @micropython.viper  # type: ignore[untyped-decorator]
-def _add(sweep: ptr16, sums: ptr32, points: int, oversample: int) -> int:
-    """A failed conversion, which has bit 15 set, gives way to its neighbour."""
-    good = sweep[1] & 4095
-    j = 0
-    i = 0
+def _add(
+    sweep: ptr16, sums: ptr16, carries: ptr16, oversample: int, first: int, points: int, good: int
+) -> int:
+    """A failed conversion, which has bit 15 set, gives way to the last `good` one. Returns that."""
+    i = first
+    j = first * oversample
+    if not first:
+        good = sweep[1] & 4095
     while i < points:
         total = sums[i]
         end = j + oversample
@@ -63,23 +74,34 @@ def _add(sweep: ptr16, sums: ptr32, points: int, oversample: int) -> int:
             total += good
             j += 1
         sums[i] = total
+        if total >> 16:
+            carries[i] += total >> 16
         i += 1
-    return 0
+    return good
 
 
 @micropython.viper  # type: ignore[untyped-decorator]
-def _take_means(sums: ptr32, means: ptr16, points: int, terms: int) -> int:
-    """In eighths of a count; negative `terms` turn the signal over. It clears the sums."""
-    flip = 0
-    if terms < 0:
-        terms = 0 - terms
-        flip = 32767
+def _take_means(
+    sums: ptr16, carries: ptr16, means: ptr16, points: int, terms: int, flip: int
+) -> int:
+    """Clear the sums, and put their means in eighths of a count, XOR `flip`, into `means`."""
     i = 0
     while i < points:
-        means[i] = (((sums[i] << 3) + (terms >> 1)) // terms) ^ flip
+        total = sums[i]
+        if terms > _SHORT_TERMS:
+            total += carries[i] << 16
+            carries[i] = 0
+        means[i] = (((total << 3) + (terms >> 1)) // terms) ^ flip
         sums[i] = 0
         i += 1
     return 0
+
+
+def assembled(name: str, *arguments: int) -> object:
+    from . import pio
+
+    heap.shed("rp2 " + pio.__name__, "")
+    return getattr(pio, name)(*arguments)
 
 
 def control_word(dma: "Any", **fields: int) -> "Any":
@@ -121,41 +143,48 @@ class Source:
 
         self._points = points = instrument.points
         self._conversions = points * oversample
-        self._terms = self._sweeps * oversample * (-1 if invert else 1)
+        self._terms, self._flip = self._sweeps * oversample, 32767 if invert else 0
         self._frequency_hz = round(1000 * CYCLES / period_ms)
         # A point's conversions are centred on its drift time, as far as the gate allows.
         first = instrument.drift_start_ms / period_ms - (oversample - 1) / 2
-        self._delay_cycles = max(round(first * CYCLES) - LEAD_CYCLES, 0)
+        self._delay_cycles = max(round(first * CYCLES) - _LEAD_CYCLES, 0)
         self._sweep_ms = instrument.drift_start_ms + points * instrument.drift_step_ms
 
-        self._filling = bytearray(2 * self._conversions)
-        self._filled = bytearray(2 * self._conversions)
-        self._sums = bytearray(4 * points)
+        self._program = assembled("pacer", int(gate_edge == "rising"), CYCLES)
+        self._head = min(_HEAD // oversample, points)
+        self._sweep = bytearray(2 * self._conversions)
+        self._sums = bytearray(2 * points)
+        self._carries = bytearray(2 * points * (self._terms > _SHORT_TERMS))
         self._waiting = blank(points)
         self.spectrum = blank(points)
-        self._program = program(1 if gate_edge == "rising" else 0)
-        self.dropped = self._summed = 0
-        self._elapsed_ms = self._gap_ms = self._gap_before_ms = 0  # gaps: between interrupts
         self._swept_at = self._first_at = self._waiting_at = self._read_at = 0  # in ticks
-        self._ready = False
+        self._clear()
         self._machine: Any = None
         self._pace: Any = None
         self._capture: Any = None
 
+    def _clear(self) -> None:
+        self._take_into(self._sums)
+        self.dropped = self._summed = 0
+        self._elapsed_ms = self._gap_ms = self._gap_before_ms = 0  # gaps: between interrupts
+        self._ready = False
+
     def start(self) -> None:
+        self._clear()
         ADC(Pin(self._signal_pin))  # powers the converter and makes the pin analogue
-        self._set_fifo(_FCS_EN | _FCS_ERR | _FCS_DREQ_EN | _FCS_THRESH_1)
+        self._set_fifo(_FCS_TO_DMA)
         gate = Pin(self._gate_pin, Pin.IN, Pin.PULL_DOWN)
         self._machine = rp2.StateMachine(0, self._program, self._frequency_hz, in_base=gate)
         channel = self._signal_pin - _FIRST_ADC_PIN
-        self._machine.put(_CS_EN | _CS_START_ONCE | channel << _CS_AINSEL_SHIFT)
+        self._machine.put(_CS_CONVERT | channel << _CS_AINSEL_SHIFT)
 
-        pace = self._pace = rp2.DMA()
+        pace, capture = self._pace, self._capture = rp2.DMA(), rp2.DMA()
+        for each in pace, capture:  # one that a reset has left busy would go on with its old count
+            each.active(0)
         control = control_word(
             pace, size=2, inc_write=False, treq_sel=_DREQ_PIO0_RX0, irq_quiet=True
         )
         pace.config(read=_PIO0_RXF0, write=_ADC_CS, count=self._conversions, ctrl=control)
-        capture = self._capture = rp2.DMA()
         control = control_word(capture, size=1, inc_write=True, treq_sel=_DREQ_ADC, irq_quiet=False)
         capture.config(read=_ADC_FIFO, count=self._conversions, ctrl=control)
         capture.irq(self._end_sweep, hard=True)
@@ -192,7 +221,7 @@ class Source:
             return f"no gate pulse on GPIO {self._gate_pin}: check the wire and gate_pin"
         if baseline is None or _RP2350:
             return ""
-        counts = round(32767 - baseline if self._terms < 0 else baseline) >> 3
+        counts = round(32767 - baseline if self._flip else baseline) >> 3
         code = counts - counts % _WIDE_CODE_EVERY + _FIRST_WIDE_CODE
         if abs(counts - code) > _WIDE_COUNTS:
             return ""
@@ -223,8 +252,12 @@ class Source:
             _ = mem32[_ADC_FIFO]
         mem32[_ADC_FCS] = control
 
+    def _take_into(self, means: "Any") -> None:
+        """Into the sums themselves, the means are thrown away."""
+        _take_means(self._sums, self._carries, means, self._points, self._terms, self._flip)
+
     def _grant_sweep(self) -> None:
-        self._capture.write = self._filling
+        self._capture.write = self._sweep
         self._capture.active(1)
         self._pace.active(1)
         self._machine.put(self._delay_cycles)
@@ -232,23 +265,25 @@ class Source:
 
     def _end_sweep(self, _: object) -> None:
         """A hard interrupt, so that it runs during a garbage collection too. No allocation!"""
-        self._filling, self._filled = self._filled, self._filling
-        self._grant_sweep()
+        sweep, sums, carries = self._sweep, self._sums, self._carries
+        oversample, head, points = self._oversample, self._head, self._points
         now = ticks_ms()
+        good = _add(sweep, sums, carries, oversample, 0, head, 0)
+        self._grant_sweep()
+        _add(sweep, sums, carries, oversample, head, points, good)
         self._gap_before_ms = self._gap_ms
         self._gap_ms = ticks_diff(now, self._swept_at)
         self._swept_at = now
         if not self._summed:
             self._first_at = now
-        _add(self._filled, self._sums, self._points, self._oversample)
         self._summed += 1
         if self._summed < self._sweeps:
             return
         self._summed = 0
-        if self._ready:  # the run loop is two spectra behind; the spent sweep serves as a bin
+        if self._ready:  # the run loop is two spectra behind
             self.dropped += 1
-            _take_means(self._sums, self._filled, self._points, self._terms)
+            self._take_into(sums)
         else:
-            _take_means(self._sums, self._waiting, self._points, self._terms)
+            self._take_into(self._waiting)
             self._waiting_at = ticks_add(now, ticks_diff(self._first_at, now) >> 1)
             self._ready = True

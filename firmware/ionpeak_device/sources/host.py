@@ -15,12 +15,10 @@ class Source:
     def __init__(self, instrument: Instrument) -> None:
         self.spectrum = blank(instrument.points)
         self.dropped = 0
-        self._filled = 0
-        self._retention_s = 0.0
-        self._ended = False
 
     def start(self) -> None:
         """The host sets the pace."""
+        self._filled, self._retention_s, self._ended = 0, 0.0, False
 
     def accept(self, payload: memoryview) -> bool:
         """Store one frame's samples, and say whether `read` has news. No payload ends the run."""

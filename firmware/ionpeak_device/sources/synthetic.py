@@ -9,6 +9,7 @@ from ionpeak import Instrument, InverseGaussian, Settings
 from ionpeak.checks import number
 from ionpeak.shape import FWHM_PER_SIGMA
 
+from .. import heap
 from ..clock import ticks_diff, ticks_ms
 from . import blank
 
@@ -31,22 +32,25 @@ class Source:
     def __init__(self, instrument: Instrument, period_s: float = 0.25, paced: bool = True) -> None:
         self._period_s = number("period_s", period_s, 0.001, 10)
         self._period_us = round(self._period_s * 1e6)
+        self.spectrum = blank(instrument.points)
         self._paced = paced
         self._seed = 1
         self._noise = blank(_TABLE)
         for i in range(_TABLE):  # three dice make a bell
             self._noise[i] = sum(self._random() % 4 for _ in range(3)) - 4
+        heap.collect()
         rip = rip_irm(instrument)
         self._rip = _profile(instrument, rip)
         self._compounds = [
             (_elution(retention_s), height, _profile(instrument, rip * place))
             for retention_s, place, height in COMPOUNDS
         ]
-        self.spectrum = blank(instrument.points)
+        self._first_seed = self._seed
         self.dropped = self._index = self._elapsed_ms = self._looked_at_ms = self._due_ms = 0
 
     def start(self) -> None:
-        self._looked_at_ms = ticks_ms()
+        self.dropped = self._index = self._elapsed_ms = self._due_ms = 0
+        self._seed, self._looked_at_ms = self._first_seed, ticks_ms()
 
     def read(self) -> "float | None":
         if self._paced:
@@ -103,5 +107,8 @@ def _profile(instrument: Instrument, irm: float) -> "tuple[int, array[int]]":
     first = max(int((irm - 4 * shape.sigma - start) / step), 0)
     last = min(int((irm + 5 * shape.sigma - start) / step), instrument.points)
     gain = 4096 / shape.density(shape.mode)
-    weights = (int(gain * shape.density(start + i * step)) for i in range(first, last))
-    return first, array("h", weights)
+    weights = blank(max(last - first, 0))
+    for i in range(len(weights)):
+        weights[i] = int(gain * shape.density(start + (first + i) * step))
+    heap.collect()  # else what is made next lands behind all that garbage
+    return first, weights

@@ -10,7 +10,7 @@ from ionpeak_host.device.link import Link
 from ionpeak_host.device.live import Monitor
 from ionpeak_host.device.ports import REAPPEARS_S, SerialPort, add_port_arguments
 from ionpeak_host.device.released import for_firmware
-from ionpeak_host.device.settings import save
+from ionpeak_host.device.settings import editable, save
 from ionpeak_host.errors import IonpeakError
 from ionpeak_host.extraction.presets import FAMILIES, preset, read_settings
 
@@ -111,9 +111,12 @@ def run(args: argparse.Namespace) -> int:
         state = link.greet()
         irm_per_ms = state["config"]["instrument"]["irm_per_ms"]
         was_monitoring = "monitor" in state["config"]
-        config: dict[str, Any] = {"version": 1} if args.reset else state["config"]
         if state["fault"]:
             say(f"warning: device: {state['fault']}")
+        config: dict[str, Any] = {"version": 1} if args.reset else editable(link, state, say)
+        for group in _GROUPS:
+            if not isinstance(config.get(group, {}), dict):  # the device's fault has named it
+                del config[group]
         if args.preset:
             config["settings"] = for_firmware(preset(args.preset), link.older)
         config.setdefault("settings", {}).update(from_file)
@@ -152,7 +155,8 @@ def run(args: argparse.Namespace) -> int:
             say("saved; it applies from the next run" + (note and f"; {note}"))
             if state["run"] and not state["config"]["run_s"]:
                 say("this run does not end by itself; `ionpeak listen --start` begins the next")
-        if args.record_blank or args.blank or args.remove_blank or "monitor" in state["config"]:
+        monitoring = "monitor" in state["config"] and "shown" not in state
+        if args.record_blank or args.blank or args.remove_blank or monitoring:
             _blank(link, state, args, say)
     print(json.dumps(state["config"], indent=2, sort_keys=True))
     return 0

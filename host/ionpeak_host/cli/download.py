@@ -40,6 +40,7 @@ def _describe(capture: Capture, store: stored.Store, fetched: list[int]) -> None
         words = [f"started {run.recorded}" if run.recorded else "no date"]
         found = (run.heard_means, "mean") if run.monitored else (len(run.peaks), "peak")
         words += [counted(*found) + (" so far" if going_on else "")]
+        words += [word for word in (run.origin, run.header and run.header.purpose) if word]
         alarms = run.alarms + [name for mean in run.means for name in mean.alarms]
         words += [f"alarm: {name}" for name in dict.fromkeys(alarms)]
         _say(f"{run.name}: the board's run {run.stored_as[1]}, {', '.join(words)}")

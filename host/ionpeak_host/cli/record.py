@@ -153,6 +153,8 @@ class _Recorder:
             return
         _say(recording.save(to_the_end))
         del self._paths[0]
+        if recording.run.origin:
+            _say(f"warning: {recording.path}: its spectra are {recording.run.origin}, not measured")
         losses = recording.losses(to_the_end)
         if to_the_end and not recording.run.end:
             losses.append("the run was cut off, or its end was not heard")

@@ -157,7 +157,7 @@ def run(args: argparse.Namespace) -> int:
             kind = screens.Window if args.window else screens.Terminal if live else screens.Screen
             screen = kind()
             stack.callback(screen.close)
-            tap = stack.enter_context(Tap(link, state, screen.say, 1, _EVERY_MS))
+            tap = stack.enter_context(Tap(link, state, screen.say, 1, _EVERY_MS, purpose="scope"))
             with suppress(KeyboardInterrupt):
                 _watch(tap, screen, args, last, args.spectra or (None if live else _IN_A_PIPE))
         if not last:

@@ -31,7 +31,7 @@ def record(link: Link, state: dict[str, Any], count: int, say: Callable[[str], N
     """The blank of the next `count` spectra that the link carries. An idle board runs for them."""
     config, spectra = state["config"], list[Spectrum]()
     say(f"recording {count} spectra for the blank; the gas must be clean")
-    with Tap(link, state, say, buffers=2) as tap:
+    with Tap(link, state, say, buffers=2, purpose="blank") as tap:
         while len(spectra) < count:
             if tap.doubt or any(run.end and run.end.reason == "failed" for run in tap.capture.runs):
                 raise IonpeakError(f"{link.port.name}: no blank: {tap.doubt or 'the run failed'}")

@@ -159,7 +159,7 @@ class Capture:
         if header and header.stored_as:
             if header.stored_as in self._by_number:
                 assembly = self._by_number[header.stored_as]
-            elif assembly and (assembly.run.header or assembly.contradicts(frame)):
+            elif assembly and (assembly.contradicts(frame) or self._is_other(assembly, header)):
                 assembly = None
         elif assembly and not self._continues(assembly, frame):
             assembly = None
@@ -169,6 +169,11 @@ class Capture:
             self.runs.append(assembly.run)
         self._by_identity[frame.run] = assembly
         return assembly
+
+    def _is_other(self, assembly: Assembly, header: Header) -> bool:
+        """A run that follows a failed one gets its number in the store only once it goes well."""
+        run = assembly.run
+        return bool(run.header and (run.stored_as or run.end or not header.sequence))
 
     def _continues(self, assembly: Assembly, frame: Frame) -> bool:
         """Without a number from the store, only the order of the frames tells runs apart."""

@@ -11,7 +11,7 @@ from ionpeak import report
 from ionpeak.report.decoder import Decoder, Frame
 from ionpeak_host.errors import IonpeakError
 
-from .ports import LinkLost, Port, patience_s
+from .ports import LinkLost, Port, in_words, patience_s
 
 Listener = Callable[[bytes, list[Frame]], None]
 
@@ -208,11 +208,11 @@ class Link:
     def _result(self, payload: bytes) -> dict[str, Any]:
         result: dict[str, Any] = json.loads(payload or b"{}")
         if "error" in result:
-            raise IonpeakError(f"{self.port.name}: {result['error']}")
+            raise IonpeakError(f"{self.port.name}: {in_words(str(result['error']))}")
         return result
 
 
 def _exception(console: bytes) -> str:
     """The last line of a traceback in what a console printed."""
     lines = console.decode(errors="replace").partition("Traceback")[2].splitlines()[1:]
-    return next((line.strip() for line in lines if not line.startswith(" ")), "")
+    return in_words(next((line.strip() for line in lines if not line.startswith(" ")), ""))

@@ -13,7 +13,7 @@ from rich.table import Table
 from rich.text import Text
 
 from ionpeak import Peak
-from ionpeak.report.decoder import Frame
+from ionpeak.report.decoder import REPLAYED, SYNTHETIC, Frame
 from ionpeak.report.status import StatusReport
 from ionpeak_host.extraction.doubts import explain
 from ionpeak_host.formats.tables import csv_writer
@@ -35,6 +35,8 @@ _FLAGS = {
     Peak.SATURATED: "saturated",
     Peak.DOUBTFUL: "doubtful",
     Peak.MISSHAPEN: "misshapen",
+    SYNTHETIC: "synthetic",
+    REPLAYED: "replayed",
 }
 
 
@@ -124,6 +126,7 @@ class Monitor:
         self._write_row = csv_writer(sys.stdout) if rows and not self._tabular else None
         self._headed = self._titled = self._checked = False
         self._peaks = self._errors = self._alarms = self._doubts = 0  # of the run, shown so far
+        self._changes = 0  # of its health, likewise
         self._status: StatusReport | None = None  # the last one shown
         self._busy_ms = self._worst_ms = 0.0  # of all those shown
         self._timed = 0
@@ -183,7 +186,7 @@ class Monitor:
         """Go on to `run`, beginning with all that has come of it."""
         self.close()
         self.run, self._status, self._titled = run, None, False
-        self._peaks = self._errors = self._alarms = self._doubts = self._timed = 0
+        self._peaks = self._errors = self._alarms = self._doubts = self._changes = self._timed = 0
         self._busy_ms = self._worst_ms = 0.0
         self._means, self._checked = None, False
         self._update(run)
@@ -207,7 +210,7 @@ class Monitor:
             self.say(f"warning: {run.name}: this table began without the column of alarms")
 
     def _update_means(self, run: Run) -> None:
-        view = self._means = self._means or MeansView(run.name, self.say)
+        view = self._means = self._means or MeansView(run, self.say)
         for mean in run.means[view.taken :]:
             view.add(mean)
             if self._of_means and self._write_row:
@@ -237,7 +240,13 @@ class Monitor:
         for error in run.errors[self._errors :]:
             self.say(f"{run.name}: device: {error}")
         for compound in run.alarms[self._alarms :]:
-            self.say(f"{run.name}: alarm: {compound}")
+            self.say(f"{run.name}: alarm: {compound}" + (run.origin and f" ({run.origin})"))
+        for number, (at_s, state) in enumerate(run.health[self._changes :], self._changes):
+            if state != "ok":
+                self.say(f"warning: {run.name}: not healthy at {at_s:.1f} s: {state}")
+            elif number:
+                self.say(f"{run.name}: healthy again at {at_s:.1f} s")
+        self._changes = len(run.health)
         for doubt in explain(run.doubts & ~self._doubts):
             self.say(f"warning: {run.name}: {doubt}")
         self._doubts |= run.doubts
@@ -301,6 +310,8 @@ class Monitor:
         if run.statuses:
             parts += [Text(_signal(run.statuses[-1])), Text(_health(run.statuses[-1]))]
         parts.append(_losses(run))
+        if run.health and run.health[-1][1] != "ok":
+            parts.append(Text(printable(f"NOT HEALTHY: {run.health[-1][1]}"), "bold red"))
         if self._spectra:
             progress = Table.grid(padding=(0, 1))
             bar = ProgressBar(self._spectra, self._sent, width=40)

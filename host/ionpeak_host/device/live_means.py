@@ -12,7 +12,7 @@ from ionpeak_host.model.peaks import flag_names
 from ionpeak_host.reduction.doubts import explain
 
 from .capture import printable
-from .runs import alarm_changes
+from .runs import Run, alarm_changes
 
 _AGAIN_S = 600  # a doubt that has been away for so long is news when it returns
 _HEADINGS = ("1/K0 Vs/cm²", "drift ms", "height", "SNR")
@@ -21,9 +21,9 @@ _HEADINGS = ("1/K0 Vs/cm²", "drift ms", "height", "SNR")
 class MeansView:
     """Tells `say` of each alarm and doubt as it comes, and keeps the latest mean for `table`."""
 
-    def __init__(self, name: str, say: Callable[[str], None]) -> None:
+    def __init__(self, run: Run, say: Callable[[str], None]) -> None:
         self.taken = 0  # of the run's list
-        self._name, self._say = name, say
+        self._run, self._name, self._say = run, run.name, say
         self._latest: MeanReport | None = None
         self._doubted_s: dict[str, float] = {}
         self._earlier: list[str] = []  # alarms as of the last mean that came late, from the store
@@ -37,7 +37,8 @@ class MeansView:
         time_s = mean.retention_s
         for _, compound, raised in alarm_changes([mean], before):
             what = "alarm" if raised else "alarm over"
-            self._say(f"{self._name}: {what}: {compound}, {when} {time_s:.1f} s")
+            origin = self._run.origin and f" ({self._run.origin})"
+            self._say(f"{self._name}: {what}: {compound}, {when} {time_s:.1f} s{origin}")
         for doubt in explain(mean.doubts):
             if abs(time_s - self._doubted_s.get(doubt, -2 * _AGAIN_S)) > _AGAIN_S:
                 self._say(f"warning: {self._name}: {when} {time_s:.1f} s, {doubt}")

@@ -1,8 +1,9 @@
 """The board's source, rewritten to take less of its heap.
 
-MicroPython keeps a table for each module, and each distinct name for good. So the modules that
-every run needs are merged into one, and names that nothing else can refer to are replaced by a few
-short ones. What the code does, and every public name and import path, stay as they are.
+MicroPython keeps a table for each module, and each distinct name for good. So the core's modules
+are merged into two, and names that nothing else can refer to are replaced by a few short ones. One
+has what every run needs. The other has the extractor, and is loaded on first use, as a monitoring
+board has no room for it. What the code does, and every public name and import path, stay the same.
 """
 
 import ast
@@ -11,7 +12,7 @@ from collections import Counter
 from ionpeak_host.device.renaming import arguments_of, defined_in, rename, shorten, shorten_private
 
 MERGED = "ionpeak.core"
-_ROOT = "ionpeak"
+_ROOT, _EXTRACTOR = "ionpeak", "ionpeak.extractor"
 _OBSERVED = {"Background", "Candidate", "Model"}  # what an observer is given
 Trees = dict[str, ast.Module]
 
@@ -27,21 +28,52 @@ def packed(sources: dict[str, str]) -> dict[str, str]:
     if twice := [name for name, times in names.items() if times > 1]:
         raise ValueError(f"the core's modules cannot be merged: each of {twice} is defined twice")
 
-    body = [node for name in merged for node in trees[name].body if not _imports(node, merged)]
+    homes = _homes(trees, merged)
+    bodies = {name: [n for n in trees[name].body if not _imports(n, merged)] for name in merged}
     public = {name: [n for n in defined_in(trees.pop(name)) if n[0] != "_"] for name in merged}
-    core = ast.Module(body, [])
+    exported = _exported(trees[_ROOT])
+    _postpone_extractor(trees[_ROOT])
+    core = ast.Module([node for body in bodies.values() for node in body], [])
     for tree in (core, *trees.values()):
         for node in ast.walk(tree):
             if isinstance(node, ast.ImportFrom) and node.module in merged:
-                node.module = MERGED
-    short = shorten(core, trees.values(), _exported(trees[_ROOT]) | _OBSERVED)
+                node.module = homes[node.module]
+    short = shorten(core, trees.values(), exported | _OBSERVED)
     for tree in trees.values():
         shorten_private(tree, [core, *trees.values()])
     texts = {paths[name]: _text(tree) for name, tree in trees.items()}
     for name, defined in public.items():
         listed = ", ".join(f"{short.get(n, n)} as {n}" for n in defined)
-        texts[paths[name]] = f"from {MERGED} import {listed}"
-    return texts | {MERGED.replace(".", "/") + ".py": _text(core)}
+        texts[paths[name]] = f"from {homes[name]} import {listed}"
+    common, extractor = (
+        ast.Module([node for name in merged if homes[name] == home for node in bodies[name]], [])
+        for home in (MERGED, _EXTRACTOR)
+    )
+    used = {node.id for node in ast.walk(extractor) if isinstance(node, ast.Name)}
+    borrowed = ", ".join(sorted(used.intersection(defined_in(common))))
+    texts[paths[_EXTRACTOR]] = f"from {MERGED} import {borrowed}\n{_text(extractor)}"
+    return texts | {MERGED.replace(".", "/") + ".py": _text(common)}
+
+
+def _homes(trees: Trees, merged: list[str]) -> dict[str, str]:
+    """Where each of the `merged` modules goes: to the extractor, if nothing else imports it."""
+    common: set[str] = set()
+    importers = [name for name in trees if name not in merged]
+    while importers:
+        for node in ast.walk(trees[importers.pop()]):
+            if isinstance(node, ast.ImportFrom) and node.module in merged:
+                if node.module not in (*common, _EXTRACTOR):
+                    common.add(node.module)
+                    importers.append(node.module)
+    return {name: MERGED if name in common else _EXTRACTOR for name in merged}
+
+
+def _postpone_extractor(package: ast.Module) -> None:
+    """Move it from the package's imports to the table of what its `__getattr__` loads."""
+    package.body = [node for node in package.body if not _imports(node, [_EXTRACTOR])]
+    (table,) = (node for node in ast.walk(package) if isinstance(node, ast.Dict))
+    table.keys.append(ast.Constant("Extractor"))
+    table.values.append(ast.Constant(_EXTRACTOR.rpartition(".")[2]))
 
 
 def _text(tree: ast.Module) -> str:

@@ -2,6 +2,7 @@
 
 import argparse
 import os
+import re
 import time
 from contextlib import suppress
 from typing import Protocol
@@ -43,6 +44,11 @@ def add_port_arguments(parser: argparse.ArgumentParser, *, virtual: bool = False
     else:
         parser.add_argument("--port", required=True, help=where)
     parser.add_argument("--baud", type=int, default=BAUD, help="for a UART (%(default)s)")
+
+
+def in_words(complaint: str) -> str:
+    """MicroPython gives only the number of this error."""
+    return re.sub(r"OSError: 28\b", "the board's flash is full", complaint)
 
 
 def patience_s() -> float:

@@ -12,7 +12,7 @@ from serial.tools import list_ports
 
 from ionpeak_host.errors import IonpeakError
 
-from .ports import patience_s
+from .ports import in_words, patience_s
 
 
 def only_port() -> str:
@@ -77,4 +77,4 @@ def _cause(complaint: str) -> str:
         return "cannot open the port: it is absent, in use, or not yours to open"
     if "SerialException" in last or "Connection" in last or "Input/output error" in last:
         return "the link was cut"
-    return last.removeprefix("mpremote: ")
+    return in_words(last.removeprefix("mpremote: "))

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ionpeak import Settings, report
-from ionpeak.report.decoder import Frame
+from ionpeak.report.decoder import REPLAYED, Frame
 from ionpeak_host.errors import IonpeakError
 from ionpeak_host.extraction.presets import preset
 from ionpeak_host.formats.counts import as_int16
@@ -119,5 +119,7 @@ def extract_on_device(
         cause = "; ".join(capture.warnings) or "no report arrived"
         raise IonpeakError(f"{link.port.name}: {cause}")
     run = capture.runs[0]
+    for peak in run.peaks:  # they are to be compared with the desktop's
+        peak.flags &= ~REPLAYED
     run.peaks = run.peak_list()
     return run

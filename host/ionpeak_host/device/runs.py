@@ -7,17 +7,19 @@ from datetime import datetime
 from typing import TYPE_CHECKING, Any
 
 from ionpeak import Peak
-from ionpeak.report.decoder import End, Frame, Header, ReportedPeak
+from ionpeak.report.decoder import SYNTHETIC, End, Frame, Header, ReportedPeak
 from ionpeak.report.means import MeanReport
 from ionpeak.report.status import StatusReport
 from ionpeak_host.extraction.doubts import explain
 from ionpeak_host.formats.peak_table import save_peaks
 from ionpeak_host.model.peaks import PeakList, usual_rip
+from ionpeak_host.model.warnings import some_of
 
 if TYPE_CHECKING:
     from ionpeak_host.model.series import Series
 
 SEQUENCES = 1 << 16
+_NO_FAULTS = ("", "ok", "starting", "not measured")  # of the states of health
 
 
 def counted(number: int, noun: str) -> str:
@@ -36,6 +38,7 @@ class Run:
     `recorded` is its start in the board's local time, if a host or a clock had given one. Each of
     `peaks` has a `compound` ("" for none) and an `alarm`; `alarms` names the compounds that
     raised one. A `monitored` run has `means` in place of peaks, and `series` gives their models.
+    `health` has the retention time and the new state of each change of the instrument's health.
 
     >>> run = read_capture("today.cap").runs[0]
     >>> [peak.compound for peak in run.peaks if peak.alarm]
@@ -56,6 +59,20 @@ class Run:
     means: list[MeanReport] = field(default_factory=list)
     heard_means: int = 0  # `listen` does not keep them all in `means`
     missing_means: int = 0  # before the last one heard
+    health: list[tuple[float, str]] = field(default_factory=list)
+
+    @property
+    def origin(self) -> str:
+        """ "synthetic" or "replayed" if the spectra were not measured, else ""."""
+        source = self.header.source if self.header else ""
+        return {"synthetic": "synthetic", "host": "replayed"}.get(source, "")
+
+    @property
+    def no_sample(self) -> str:
+        """Why the run's list of peaks is not that of a sample, or ""."""
+        if self.monitored:
+            return "monitoring"
+        return self.header.purpose if self.header else ""
 
     @property
     def monitored(self) -> bool:
@@ -113,6 +130,7 @@ class Run:
             lines.append(f"{self.end.reason} at {self.end.retention_s:.0f} s")
         if status and status.dropped_spectra:
             lines.append(f"the device dropped {status.dropped_spectra} of its spectra")
+        lines += self._outages()
         if self.monitored:
             from . import means
 
@@ -120,6 +138,15 @@ class Run:
         elif status and status.dropped_chains:
             lines.append(f"the device dropped {counted(status.dropped_chains, 'chain')}")
         return [f"{self.name}: {line}" for line in lines + explain(self.doubts)]
+
+    def _outages(self) -> list[str]:
+        spans: dict[str, list[str]] = {}
+        changes = sorted(self.health, key=lambda change: change[0])
+        for k, (at_s, state) in enumerate(changes, 1):
+            if state not in _NO_FAULTS:
+                until = f"to {changes[k][0]:.0f} s" if k < len(changes) else "s on"
+                spans.setdefault(state, []).append(f"from {at_s:.0f} {until}")
+        return [f"not healthy ({state}) {some_of(each)}" for state, each in spans.items()]
 
 
 def compound_names(peaks: list[Peak]) -> list[str]:
@@ -200,14 +227,22 @@ class Assembly:
         self._seen[place] = hash(frame.payload)
         self.top = max(self.top, place)
         if isinstance(content, Header):
-            run.header = content
+            first, run.header = run.header is None, content
             self._date(content.started)
+            if first:
+                self._mark(*run.peaks, *run.means)
+            if content.health not in _NO_FAULTS and place and not run.health:  # it was not heard
+                run.health.append(
+                    (run.statuses[-1].retention_s if run.statuses else 0, content.health)
+                )
         elif isinstance(content, ReportedPeak):
             run.peaks.append(content)
             self._peaks[place] = content
             self._name(place)
+            self._mark(content)
         elif isinstance(content, MeanReport):
             run.means.append(content)
+            self._mark(content)
             run.heard_means += 1
             self._last_mean = max(self._last_mean, content.number)
             run.missing_means = max(self._last_mean + 1 - run.heard_means, 0)
@@ -260,10 +295,22 @@ class Assembly:
             self._names = {place + places: name for place, name in self._names.items()}
             self.top += places
 
+    def _mark(self, *reports: Peak | MeanReport) -> None:
+        """The header tells a replay from the synthetic source, and older firmware sets no flag."""
+        mark = self.run.header.mark if self.run.header else 0
+        for each in reports if mark else ():
+            if isinstance(each, MeanReport):
+                each.mark = mark
+            else:
+                each.flags = each.flags & ~SYNTHETIC | mark
+
     def _note(self, note: dict[str, object], place: int) -> None:
         if isinstance(doubts := note.get("doubts"), int) and place > self._doubted_at:
             self.run.doubts, self._doubted_at = doubts, place
         self._date(note.get("started"))
+        if isinstance(state := note.get("health"), str):
+            at_s = note.get("at_s")
+            self.run.health.append((at_s if isinstance(at_s, int | float) else 0, state))
         sequence, alarms = note.get("peak"), note.get("alarms")
         if isinstance(sequence, int):
             names = [str(name) for name in alarms] if isinstance(alarms, list) else []

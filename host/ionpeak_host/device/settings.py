@@ -1,6 +1,8 @@
 """Saving the settings file on a device."""
 
 import json
+import re
+from collections.abc import Callable
 from typing import Any
 
 from ionpeak import report
@@ -9,6 +11,21 @@ from ionpeak_host.errors import IonpeakError
 from .link import Link
 
 _MOST_BYTES = 2400  # the device's reply repeats them, with its defaults, in one frame
+
+
+def editable(link: Link, state: dict[str, Any], say: Callable[[str], None]) -> dict[str, Any]:
+    """The settings that a change starts from. After a boot fault, never the defaults in silence."""
+    shown = state.get("shown")
+    if shown == "last good":
+        say("warning: the settings file cannot be read; these are the last settings that worked")
+    elif shown == "none" or (not shown and re.match(r"\S+\.json: ", state["fault"])):
+        cure = "mend the file" if shown else "upgrade the firmware with `ionpeak deploy`"
+        raise IonpeakError(
+            f"{link.port.name}: the board cannot show its settings; {cure}, or replace all of "
+            "them with --reset"
+        )
+    config: dict[str, Any] = state["config"]
+    return config
 
 
 def save(link: Link, config: dict[str, Any]) -> dict[str, Any]:

@@ -45,6 +45,7 @@ class Tap:
 
     The board holds up to `buffers` spectra for the link, and takes one in `every_ms` at most.
     `state` is its answer to the greeting. `say` hears its errors, and `listener` all its reports.
+    With a `purpose`, the runs that it starts are marked as being no samples.
     """
 
     def __init__(
@@ -55,6 +56,7 @@ class Tap:
         buffers: int,
         every_ms: int = 0,
         listener: Listener = lambda line, frames: None,
+        purpose: str = "",
     ) -> None:
         check_firmware(link, state)
         self.link = link
@@ -67,7 +69,7 @@ class Tap:
         self.waiting: list[int] = []  # the run of each copy that it has yet to send
         self._say, self._listener, self._fault = say, listener, state["fault"]
         self._halted = bool(state.get("halted"))  # then asking for a run brings the cause
-        self._request = {"buffers": buffers, "every_ms": every_ms}
+        self._request = {"buffers": buffers, "every_ms": every_ms, "purpose": purpose}
         self._arrived: list[tuple[int, int, float, bytes]] = []
         self._pieces = bytearray()
         self._key = (0, 0)

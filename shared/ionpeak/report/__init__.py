@@ -37,6 +37,8 @@ STOPPED = 1
 INTERRUPTED = 2
 FAILED = 3
 
+NOT_MEASURED = 128  # among the flags of a peak: its spectra were made up, or replayed
+
 PEAK_LAYOUT = "<9fB"
 STATUS_LAYOUT = "<9f5I"
 END_LAYOUT = "<BfII"

@@ -14,6 +14,7 @@ from . import (
     ERROR,
     HEADER,
     MAX_LINE,
+    NOT_MEASURED,
     NOTE,
     PEAK,
     PEAK_LAYOUT,
@@ -25,6 +26,8 @@ from .means import MEAN, MeanReport
 from .status import StatusReport
 
 Status = StatusReport  # its name in release 0.1.0
+# What a host makes of the flag `NOT_MEASURED`, by the header's source.
+SYNTHETIC, REPLAYED = NOT_MEASURED, 256
 _REASONS = ("complete", "stopped", "interrupted", "failed")
 
 
@@ -34,7 +37,8 @@ class Header:
     `compounds` is the length of the board's compound list, `started` the run's local date and
     time in ISO 8601 or "", and `stored_as` the store's name and the run's number in it, or None.
     `sequence` is the frame's sequence number before wrapping, where the firmware gives it.
-    `monitor` is empty unless the board is in monitoring mode (docs/protocol.md).
+    `monitor` is empty unless the board is in monitoring mode (docs/protocol.md). `purpose` is ""
+    for a sample, and `health` is "" from a firmware that does not say.
     """
 
     def __init__(self, payload: bytes) -> None:
@@ -53,6 +57,13 @@ class Header:
         self.stored_as = (str(stored[0]), int(stored[1])) if stored else None
         self.warm_start = bool(fields.get("warm_start"))
         self.sequence = None if sequence is None else int(sequence)
+        self.purpose = str(fields.get("purpose") or "")
+        self.health = str(fields.get("health") or "")
+
+    @property
+    def mark(self) -> int:
+        """The flag that each peak of this run has for not being measured, or 0."""
+        return {"synthetic": SYNTHETIC, "host": REPLAYED}.get(self.source, 0)
 
 
 class ReportedPeak(Peak):

@@ -6,6 +6,7 @@ from math import isfinite
 
 from ..drift_peak import DriftPeak
 from ..shape import InverseGaussian
+from . import NOT_MEASURED
 
 MEAN = 7  # the kind of frame
 HEAD_LAYOUT = "<IIHHB5f"
@@ -25,6 +26,8 @@ class MeanReport:
 
     Example: `[(name, peak.height) for name, peak in zip(mean.names, mean.peaks) if name]`
     """
+
+    mark = 0  # a host's flag for its peaks, in place of `NOT_MEASURED`
 
     def __init__(self, payload: bytes) -> None:
         values = struct.unpack_from(HEAD_LAYOUT, payload)
@@ -56,6 +59,7 @@ class MeanReport:
             at = _HEAD_BYTES + k * _MODEL_BYTES
             area, mu, lam, offset, flags = struct.unpack_from(MODEL_LAYOUT, self._payload, at)
             shape = InverseGaussian(mu, lam, offset)
+            flags = flags & ~NOT_MEASURED | self.mark if self.mark else flags
             peaks.append(DriftPeak(area, shape, noise, irm_per_ms, flags))
         return peaks
 

@@ -1,0 +1,97 @@
+"""MicroPython's heap: which code stays in it, and when its garbage is collected.
+
+The heap is never compacted. So what lasts is put there first, in a fixed order: the code, its
+names, and then the buffers (see `rig`). Under CPython all of this does nothing.
+"""
+
+import gc
+import sys
+
+from ionpeak.checks import const
+
+from .clock import ticks_diff, ticks_us
+
+LIMITED = sys.implementation.name == "micropython"
+# No spectrum needs these. They are imported inside the functions that do, and `shed` again.
+_ON_DEMAND = const(
+    "requests configuring control rig connections blanks dating tap store config wiring faults"
+)
+ROOMY_BYTES = 64_000  # with less that is free, pieces of several KB cannot be counted on
+_MARGIN_BYTES = const(32_000)  # the garbage of a few spectra, until the next spare moment
+_COLLECTED_US = const(1000)
+
+_threshold = getattr(gc, "threshold", lambda count: None)
+
+
+class Loading:
+    """Within `with Loading():`, what is imported or made is not strewn among garbage.
+
+    That is collected whenever there are `garbage_bytes`. In mid-run, where there is no time for so
+    many collections, they are -1.
+    """
+
+    def __init__(self, garbage_bytes: int = 3000) -> None:
+        self._bytes = garbage_bytes
+
+    def __enter__(self) -> None:
+        _threshold(self._bytes)
+
+    def __exit__(self, *_: object) -> None:
+        _threshold(-1)
+
+
+def unload(name: str) -> None:
+    """Give a module's code back to the heap, once nothing runs it. Importing it again is fine."""
+    if LIMITED and name in sys.modules:
+        del sys.modules[name]
+        package, _, module = name.rpartition(".")
+        if package:
+            delattr(sys.modules[package], module)
+
+
+def shed(names: str = _ON_DEMAND, package: str = "ionpeak_device.") -> None:
+    """Unload these modules, unless a board would have to compile them again."""
+    if sys.platform == "linux" or not __file__.endswith(".py"):
+        for name in names.split():
+            unload(package + name)
+
+
+def learn_names() -> None:
+    """Load those modules once. Their names stay for good, and later would split the free heap.
+
+    Now they split only the holes that the next code to stay will fill.
+    """
+    for name in _ON_DEMAND.split():
+        if name != "blanks":  # only for monitoring, and it brings much of the core along
+            __import__("ionpeak_device." + name)
+    shed()
+
+
+def collect() -> None:
+    if LIMITED:
+        gc.collect()
+
+
+def free_bytes() -> int:
+    """What a collection leaves free; 0 under CPython. It takes a Pico tens of milliseconds."""
+    if not LIMITED:
+        return 0
+    gc.collect()
+    return int(gc.mem_free())  # type: ignore[attr-defined]
+
+
+def is_short() -> bool:
+    return 0 < free_bytes() < ROOMY_BYTES
+
+
+def collect_if_due(free: int) -> bool:
+    """Collect if the garbage will soon fill the `free` bytes, and say whether that took time.
+
+    The allocator counts what it has handed out since the last collection, and holds that against
+    the threshold at the next allocation. Asking `gc.mem_free` instead would take milliseconds.
+    """
+    began_us = ticks_us()
+    _threshold(max(free - _MARGIN_BYTES, free >> 1))
+    _ = (began_us,)
+    _threshold(-1)
+    return bool(ticks_diff(ticks_us(), began_us) > _COLLECTED_US)
