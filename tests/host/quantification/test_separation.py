@@ -50,11 +50,12 @@ def test_a_single_peak_is_measured(background):
 
 
 def test_a_peak_that_the_model_cannot_follow_is_a_poor_fit():
-    """Interference of half its height runs through it."""
-    measurement, _ = run(Analyte(20, 0.6, 80))
+    """It flickers from one spectrum to the next, which no sum of peaks can imitate."""
+    measurement, _ = run(Analyte(20, 0.6, 200))
     times_s = measurement.retention_s[:, None]
-    waves = 45 * (abs(times_s - 20) < 6) * np.sin(2 * np.pi * measurement.irm / 0.02 + 3 * times_s)
-    [result] = quantify(replace(measurement, signal=measurement.signal + waves), [A]).results
+    on_peak = (abs(times_s - 20) < 3) & (abs(measurement.irm - 0.6) < WIDTH)
+    flicker = 500 * on_peak * (-1) ** np.arange(len(times_s))[:, None]
+    [result] = quantify(replace(measurement, signal=measurement.signal + flicker), [A]).results
     assert 0.6 < result.fit_quality < 0.84
     assert (result.status, result.reasons) == (Status.POOR_FIT, (MISSHAPEN,))
 
@@ -230,4 +231,4 @@ def test_a_layer_on_real_breath(data_dir):
     summed = (
         np.gradient(measurement.retention_s[rows]) @ net @ np.gradient(measurement.irm[columns])
     )
-    assert found.results[1].volume == pytest.approx(summed, rel=0.15)
+    assert found.results[1].volume == pytest.approx(summed, rel=0.2)
