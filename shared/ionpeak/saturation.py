@@ -14,6 +14,7 @@ from .finder import DRAINED
 from .slices import DARK, SLICES_PER_WIDTH, UNDIMMED
 
 DEPLETED = int(DRAINED * UNDIMMED)
+_ASIDE = const(40)  # 64ths of a cell: summits further apart are two ions, unless the charge ran out
 _DEEPEST = const(24)  # of UNDIMMED: below this, the RIP's fit measures its surroundings
 
 
@@ -21,7 +22,7 @@ def caves_in(elution: Elution, front: int, rear: int) -> bool:
     """Whether two summits are lobes of one ion.
 
     The RIP has begun to sink at the first, is lower between them than at either, and that accounts
-    for the hollow. The first lobe of one ion is not far lower than the second.
+    for the hollow. The first lobe of one ion lies where the second does, and is not far lower.
     """
     ys, ds, hollow = elution.curvatures, elution.dimmings, lowest(elution.curvatures, front, rear)
     least = dimmed(ys[front], ds[front], ds[hollow])
@@ -30,6 +31,7 @@ def caves_in(elution: Elution, front: int, rear: int) -> bool:
         and 16 * ds[hollow] < 15 * ds[front]
         and ds[hollow] <= max(ds[rear], DARK)
         and 3 * (ys[hollow] + 4 * elution.noises[hollow]) > 2 * least
+        and (abs(elution.offsets[front] - elution.offsets[rear]) < _ASIDE or ds[hollow] < DARK)
         and 4 * ys[front] > ys[rear]
     )
 

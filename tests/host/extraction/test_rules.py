@@ -291,6 +291,7 @@ def errors(run, case):
 CROWDED = {
     "judge:is_tail": (False, [0, 0]),
     "chain:DARK": (0, [300, 3]),
+    "saturation:_ASIDE": (10**6, [200, 1]),
     "elution:rises": (True, [0, 3]),
     "scan:_RAISED": (10**9, [0, 11]),
 }
