@@ -5,7 +5,7 @@ import sys
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING
 
-from ionpeak_host.model.warnings import Remark, some_of
+from ionpeak_host.model.warnings import Remark, printable, some_of
 
 if TYPE_CHECKING:
     from ionpeak_host.model.results import Page, Tabular
@@ -43,7 +43,7 @@ def _joined(group: Sequence[str]) -> list[str]:
 def say(*lines: str) -> None:
     """Print warnings and other lines that are no result."""
     for line in condensed(lines):
-        print(f"ionpeak: {line}", file=sys.stderr)
+        print("ionpeak:", *printable(line).split("\r"), file=sys.stderr)
 
 
 def conclude(result: "Tabular | Page", *lines: str) -> int:

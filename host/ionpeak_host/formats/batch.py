@@ -2,7 +2,6 @@
 
 import os
 import sys
-from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, Generic, NamedTuple, TypeVar
@@ -10,7 +9,7 @@ from typing import Any, Generic, NamedTuple, TypeVar
 from ionpeak_host.errors import IonpeakError
 from ionpeak_host.formats import is_measurement, parts, progress
 from ionpeak_host.formats.source import META_FILE, VALUES_FILE, Location, Source, is_hidden
-from ionpeak_host.model.warnings import some_of
+from ionpeak_host.model.warnings import printable, some_of
 
 T = TypeVar("T")
 Warn = Callable[[str], None]
@@ -19,7 +18,7 @@ _Note = Callable[[int, list[T], list[str]], None]  # a source's index, then what
 
 def warn(message: str) -> None:
     """Print a line on standard error. Only commands do; the library passes a `Warn` of its own."""
-    sys.stderr.write(f"ionpeak: {message}\n")
+    sys.stderr.write(f"ionpeak: {printable(message)}\n")
 
 
 def _files(folder: Path, visited: set[str]) -> Iterator[Source]:
@@ -102,9 +101,11 @@ def _wanted(named: Source, accept: Callable[[Source], bool] | None, warn: Warn) 
 def unique_names(sources: Sequence[Source]) -> dict[Source, str]:
     """Each source's name; where names clash, with the folders and suffixes that tell them apart."""
     names = {source: source.name for source in sources}
-    counts = Counter(names.values())
-    for name in (name for name, count in counts.items() if count > 1):
-        paths = {s: Path(os.path.abspath(str(s))) for s in names if names[s] == name}
+    groups: dict[str, list[Source]] = {}
+    for source, name in names.items():
+        groups.setdefault(name, []).append(source)
+    for name in (name for name, group in groups.items() if len(group) > 1):
+        paths = {source: Path(os.path.abspath(str(source))) for source in groups[name]}
         paths = {s: path.parent if path.name == VALUES_FILE else path for s, path in paths.items()}
         shared = os.path.commonpath([path.parent for path in paths.values()])
         keep_suffix = len({path.parent for path in paths.values()}) < len(paths)

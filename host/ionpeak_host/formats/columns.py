@@ -3,6 +3,7 @@
 from itertools import product
 from typing import NamedTuple
 
+from ionpeak_host.formats import numbers
 from ionpeak_host.formats.tables import Row, Table
 
 
@@ -16,6 +17,7 @@ _MINUTES = dict.fromkeys(("min", "mins", "minutes", "in min"), 60.0)
 _RETENTION = "RT, retention time, retention, ret time, tR, Retentionszeit"
 _DRIFT = "Dt, drift time, drift, tD, Driftzeit"
 _RELATIVE = ("RIPrel", "RIP relative", "relative", "rel", "relative to RIP", "rel RIP")
+_SIGNAL = dict.fromkeys(("", "V", "mV", "pA", "nA", "counts"), 1.0)
 _TOLERANCE = "RT tolerance, retention tolerance, retention time tolerance, RT window"
 _SPREAD = "retention spread, retention sd, RT spread, RT sd"
 
@@ -48,7 +50,7 @@ NAMES: dict[str, dict[str, float]] = {
     )
     | _spelled(_DRIFT, dict.fromkeys(_RELATIVE, 1.0)),
     "drift": _spelled(_DRIFT, {"a.u.": 1, "": 1}),  # in a unit that the name does not tell
-    "height": _spelled("height, signal, intensity, int_apex_au, peak height", {"": 1}),
+    "height": _spelled("height, signal, intensity, int_apex_au, peak height", _SIGNAL),
     "volume": _spelled("volume, peak volume", {"": 1}),
     "retention_spread_s": _spelled(_SPREAD, _SECONDS | _MINUTES),
     "retention_tolerance_s": _spelled(_TOLERANCE, _SECONDS | _MINUTES) | {"RT radius": 1},
@@ -64,6 +66,12 @@ NAMES: dict[str, dict[str, float]] = {
     ),
 }
 ACROSS = ("irm", "drift_ms", "rip_relative", "k0", "drift")  # each places a peak on the drift axis
+# What each can be at all, in our unit: 1.236 is no drift time of 1236 ms, and no index of 1.236.
+BOUNDS: dict[str, numbers.Bounds] = {
+    quantity: (0, 36_000) if quantity.endswith("_s") else (0, 999)
+    for quantity in NAMES
+    if quantity not in ("measurement", "height", "volume")
+} | {"retention_index": (100, 9999)}
 
 # Ions of 0.45 to 1 Vs/cm² have 0.9 to 2.1 times the RIP's drift time, which is over 3.5 ms.
 _MOST_USUAL_IRM, _MOST_USUAL_RELATIVE = 0.9, 3.0
@@ -91,6 +99,8 @@ def find(table: Table, quantity: str, *others: str) -> TableColumn:
     for name, factor in (NAMES[quantity] | dict.fromkeys(others, 1.0)).items():
         is_lower_bound = factor == 60 and table.find(name.replace(" min", " max"))
         if (column := table.find(name)) and not is_lower_bound:
+            low, high = BOUNDS.get(quantity, numbers.ANY)
+            table.expect(column, (low / factor, high / factor))
             return TableColumn(column, factor)
     return TableColumn(None)
 

@@ -40,7 +40,12 @@ NAME = (
     "Substanz",
     "Verbindung",
 )
-_REQUIRED = (NAME, columns.names("retention_s", "retention_index"), columns.names(*columns.ACROSS))
+_CLUSTER = "cluster"  # a study's own table calls a cluster without a name by its id
+_REQUIRED = (
+    (*NAME, _CLUSTER),
+    columns.names("retention_s", "retention_index"),
+    columns.names(*columns.ACROSS),
+)
 _SPREADS = (
     "retention_spread_s",
     "irm_spread",
@@ -66,18 +71,21 @@ def read_compounds(
     is_library = library.is_library(source)
     required = _REQUIRED if timed else _REQUIRED[::2]
     table = library.read_library(source) if is_library else read_table(source, required)
-    name = table.find(*NAME)
+    name, cluster = table.find(*NAME), table.find(_CLUSTER)
     drop_totals(table, name)
     found = {q: columns.find(table, q) for q in ("retention_s", "retention_index", *_SPREADS)}
     found |= {_tolerance(q): columns.find(table, _tolerance(q)) for q in _SPREADS}
     found |= columns.drift_columns(table)
+    dimers = {axis: table.find(f"dimer_{axis}", f"{axis}_dimer") for axis in _DIMER_AXES}
+    for axis, column in dimers.items():
+        table.expect(column, columns.BOUNDS[axis])
     # VOCal lists each ion of a compound under the same name, and entries without a position.
     of_vocal = is_library or bool(found["rip_relative"].name or found["retention_index"].name)
 
     entries: dict[str, list[tuple[Compound, Row]]] = {}
     incomplete = []
     for row in table.rows:
-        compound = _compound(row, row.text(name), found)
+        compound = _compound(row, row.name(name) or row.name(cluster), found, bool(cluster))
         if lack := _lack(compound, timed):
             if not of_vocal:
                 raise row.error(lack)
@@ -98,7 +106,6 @@ def read_compounds(
     for warning in table.warnings:
         warn(warning)
     named = [pair for same in entries.values() for pair in _named_by_ion(same)]
-    dimers = {axis: table.find(f"dimer_{axis}", f"{axis}_dimer") for axis in _DIMER_AXES}
     named.sort(key=lambda pair: pair[1].line)
     return [ion for compound, row in named for ion in _with_dimer(compound, row, dimers)]
 
@@ -117,9 +124,13 @@ def _warn_of_unused_tolerances(table: Table, found: dict[str, TableColumn]) -> N
         )
 
 
-def _compound(row: Row, name: str, found: dict[str, TableColumn]) -> Compound:
+def _compound(row: Row, name: str, found: dict[str, TableColumn], is_cluster: bool) -> Compound:
+    """A cluster's spreads come from a few aligned peaks, so they only widen the usual ones."""
+
     def positive(quantity: str) -> float | None:
         value = found[quantity].optional(row)
+        if is_cluster and value == 0 and quantity in _SPREADS:
+            return None
         if value is not None and value <= 0:
             raise row.error(f"{found[quantity].name} must be above 0, not {value:g}")
         return value
@@ -140,7 +151,7 @@ def _compound(row: Row, name: str, found: dict[str, TableColumn]) -> Compound:
         given = ((positive(_tolerance(q)), positive(q)) for q in quantities)
         return next((t / s for t, s in given if t and s), SPREADS_PER_TOLERANCE)
 
-    return Compound(
+    compound = Compound(
         name,
         found["retention_s"].optional(row),
         irm,
@@ -150,6 +161,12 @@ def _compound(row: Row, name: str, found: dict[str, TableColumn]) -> Compound:
         **{quantity: spread(quantity) for quantity in _SPREADS},  # type: ignore[arg-type]
         reach=(reach(_SPREADS[::4]), reach(_SPREADS[1:4])),
     )
+    if is_cluster and irm and compound.retention_s is not None:
+        usual = Compound(name, compound.retention_s, irm).region()
+        spread_s = max(compound.retention_spread_s or 0, usual.retention_spread_s)
+        irm_spread = max(compound.irm_spread or 0, usual.irm_spread)
+        return replace(compound, retention_spread_s=spread_s, irm_spread=irm_spread)
+    return compound
 
 
 def _with_dimer(compound: Compound, row: Row, dimers: dict[str, str | None]) -> list[Compound]:

@@ -12,6 +12,9 @@ MAX_LINES = 5_000_000
 MAX_HEADER_BYTES = 4 << 20
 MAX_HEADER_LINES = 1000
 MAX_MEMBERS = 100_000  # of one zip
+MAX_CELLS = 20_000_000  # of a workbook, with the empty ones in front of a row's last
+MAX_TEXTS = 2_000_000  # different ones in a workbook
+MAX_STYLE_BYTES = 8 << 20  # of all that describes a workbook and is no cell
 
 
 def check_size(place: str, spectra: int, points: int) -> None:

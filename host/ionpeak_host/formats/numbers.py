@@ -2,18 +2,24 @@
 
 import re
 from collections.abc import Iterable
-from math import isfinite
+from math import inf, isfinite
 
 _PLAIN = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?", re.ASCII)
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}", re.ASCII)
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([., '’])\d{3}(?:\1\d{3})*(?:(?!\1)([.,])\d*)?", re.ASCII)
 _LOOKALIKES = str.maketrans({"\N{MINUS SIGN}": "-", "\xa0": " ", "\u202f": " ", "\u2009": " "})
 
+Bounds = tuple[float, float]  # between which the values of a quantity can lie
+ANY = -inf, inf
+
 
 class Notation:
-    """Which of "." and "," some cells show to be a decimal mark, and which to group thousands."""
+    """Which of "." and "," some cells show to be a decimal mark, and which to group thousands.
 
-    def __init__(self, cells: Iterable[str]) -> None:
+    A cell such as 1.234 shows it if only one of its readings lies within the `bounds`.
+    """
+
+    def __init__(self, cells: Iterable[str], bounds: Bounds = ANY) -> None:
         self.decimal: set[str] = set()
         self.grouping: set[str] = set()
         for cell in cells:
@@ -22,8 +28,11 @@ class Notation:
                 continue
             cell = cell.translate(_LOOKALIKES)
             if _EITHER.fullmatch(cell):
-                continue
-            if _PLAIN.fullmatch(cell):
+                whole = abs(int(cell.replace(mark, "")))
+                small, large = (bounds[0] <= x <= bounds[1] for x in (whole / 1000, whole))
+                if small != large:
+                    (self.decimal if small else self.grouping).add(mark)
+            elif _PLAIN.fullmatch(cell):
                 self.decimal.add(mark)
             elif match := _GROUPED.fullmatch(cell):
                 self.grouping.add(match[1])

@@ -8,6 +8,7 @@ import zlib
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
+from functools import lru_cache
 from pathlib import Path, PurePosixPath
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -27,6 +28,7 @@ HDF5 = b"\x89HDF\r\n\x1a\n"
 XLS = b"\xd0\xcf\x11\xe0"
 VALUES_FILE, META_FILE = "csv_data.csv", "meta_attributes.json"  # one run, for gc-ims-tools
 _EMPTY_ZIP = b"PK\x05\x06"
+_ZIP_END_BYTES = 4096  # of its directory; they show a change that the clock is too coarse for
 _SUFFIXES = re.compile(
     r"(?<=.)(\.(csv|tsv|txt|mea|npz|hdf5|h5|xlsx?))?(\.(gz|zip))*$", re.IGNORECASE
 )
@@ -67,12 +69,12 @@ class Source:
 
     def _inside(self, rest: PurePosixPath) -> "Source":
         try:
-            members = self.members()
+            members = self._names()
         except IonpeakError:  # opening it will say what is wrong
-            members = []
+            members = {}
         if members is None:
             return Source(self.path, None, str(rest))
-        if Source(self.path, str(rest.parent)) in members:
+        if str(rest.parent) in members:
             return Source(self.path, str(rest.parent), rest.name)
         return Source(self.path, str(rest))
 
@@ -108,9 +110,8 @@ class Source:
         folder, slash, name = self.member.rpartition("/")
         if name != VALUES_FILE:
             return None
-        with open_zip(self.path, str(self.path)) as archive:
-            member = folder + slash + META_FILE
-            return Source(self.path, member) if member in archive.NameToInfo else None
+        member = folder + slash + META_FILE
+        return Source(self.path, member) if member in self._zip()[0].NameToInfo else None
 
     def pick(self, held: Mapping[Any, T]) -> T:
         """Its own among the measurements that its file holds, which are given by name."""
@@ -129,21 +130,21 @@ class Source:
 
     def members(self) -> "list[Source] | None":
         """The files in it if it is a zip of files, else None. An .npz or .xlsx is one document."""
+        names = self._names()
+        return None if names is None else [Source(self.path, name) for name in names]
+
+    def _names(self) -> dict[str, None] | None:
         if self.member is not None or not self.path.is_file():
             return None
         with self._raw() as stream:
-            if stream.read(4) not in (ZIP, _EMPTY_ZIP):
-                return None
-        with open_zip(self.path, str(self)) as archive:
-            names = sorted({entry.filename for entry in archive.infolist() if not entry.is_dir()})
-        if "[Content_Types].xml" in names or "mimetype" in names:
-            return None
-        if names and all(name.endswith(".npy") for name in names):
-            return None
-        names = [name for name in names if not any(map(is_hidden, _parts(name)))]
-        if names == [VALUES_FILE, META_FILE]:
-            return None
-        return [Source(self.path, name) for name in names]
+            return self._zip()[1] if stream.read(4) in (ZIP, _EMPTY_ZIP) else None
+
+    def _zip(self) -> "tuple[ZipFile, dict[str, None] | None]":
+        with Source(self.path)._raw() as stream:
+            status = os.fstat(stream.fileno())
+            stream.seek(max(status.st_size - _ZIP_END_BYTES, 0))
+            state = status.st_size, status.st_mtime_ns, stream.read()
+        return _directory(os.path.abspath(self.path), str(Source(self.path)), state)
 
     def single(self) -> "Source":
         """Itself, or the only file in it if it is a zip."""
@@ -168,8 +169,7 @@ class Source:
                 if not stat.S_ISREG(status.st_mode):
                     stream = _guarded(stream, str(source), limit)
             else:
-                archive = stack.enter_context(open_zip(source.path, str(source.path)))
-                stream = open_member(archive, source.member, str(source), limit)
+                stream = open_member(source._zip()[0], source.member, str(source), limit)
                 stack.enter_context(stream)
             if stream.peek(2).startswith(_GZIP):
                 from gzip import GzipFile
@@ -211,6 +211,42 @@ def seekable(stream: io.BufferedReader) -> Iterator[Any]:
         copyfileobj(stream, copy)
         copy.seek(0)
         yield copy
+
+
+class _Reopened(io.RawIOBase):
+    """A file that is open only while it is read, so that users can move or delete it meanwhile."""
+
+    def __init__(self, path: str) -> None:
+        self._path, self._place = path, 0
+
+    def seekable(self) -> bool:
+        return True
+
+    def seek(self, offset: int, whence: int = os.SEEK_SET) -> int:
+        end = os.path.getsize(self._path) if whence == os.SEEK_END else 0
+        if (place := offset + (0, self._place, end)[whence]) < 0:
+            raise OSError("it ends too early")
+        self._place = place
+        return place
+
+    def readinto(self, buffer: Any) -> int:
+        with open(self._path, "rb") as stream:
+            stream.seek(self._place)
+            self._place += (count := stream.readinto(buffer))
+        return count
+
+
+@lru_cache(4)  # reading the directory anew for each member would take the square of their number
+def _directory(path: str, label: str, state: object) -> "tuple[ZipFile, dict[str, None] | None]":
+    """A zip, and the names of its files in order; None if together they are one document."""
+    archive = open_zip(_Reopened(path), label)
+    names = sorted({entry.filename for entry in archive.infolist() if not entry.is_dir()})
+    if "[Content_Types].xml" in names or "mimetype" in names:
+        return archive, None
+    if names and all(name.endswith(".npy") for name in names):
+        return archive, None
+    names = [name for name in names if not any(map(is_hidden, _parts(name)))]
+    return archive, None if names == [VALUES_FILE, META_FILE] else dict.fromkeys(names)
 
 
 def open_zip(file: Any, label: str) -> "ZipFile":
@@ -306,4 +342,6 @@ def _parts(member: str) -> list[str]:
 
 def _printable(text: str) -> str:
     """File names may hold line breaks, and bytes that are not text."""
+    if text.isprintable():
+        return text
     return "".join(c if c.isprintable() else "\N{REPLACEMENT CHARACTER}" for c in text)

@@ -2,31 +2,40 @@
 
 import csv
 import io
+import os
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from itertools import islice, zip_longest
-from math import isnan
+from math import isfinite, isnan
 from typing import Any, TextIO
 
 from ionpeak_host.errors import IonpeakError
 from ionpeak_host.formats import limits, numbers, text, workbook
-from ionpeak_host.formats.documents import PROVENANCE_SHEET, provenance_in, provenance_sheet
+from ionpeak_host.formats.documents import (
+    PROVENANCE_SHEET,
+    Document,
+    is_json,
+    provenance_in,
+    provenance_sheet,
+)
 from ionpeak_host.formats.output import Destination, atomic_bytes, atomic_text
 from ionpeak_host.formats.source import XLS, ZIP, Location, Source
 from ionpeak_host.model.provenance import Provenance
 from ionpeak_host.model.results import Content
-from ionpeak_host.model.warnings import some_of
+from ionpeak_host.model.warnings import printable, some_of
 
 Required = Sequence[str | tuple[str, ...]]
 _Lines = Iterable[tuple[int, list[str]]]
 
 _MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-", "–", "—", "n.a.", "#nv"}
 _FORMULA = re.compile(r"'*\s*[-=+@]|'*[\t\r]")
+_ERROR = re.compile(r"#[¡¿]?[A-ZÀ-ÞА-Я_/0]+[!?]|#N/?[ADV]|#ERROR|Err:\d{3}")
 _END = "\x03"  # put after the last line, to notice a quote that swallows the rest
 _UNIT = re.compile(r"\s*(\(.*\)|\[.*\])$")
+_ROWS_UNDER_UNITS = 20  # show which columns hold numbers
 _OWN_UNITS = ("s", "sec", "ms", "vscm2", "au")
-_OTHER_UNITS = ("min", "h", "riprel", "cm2vs")
+_AS_JSON = Document("ionpeak table", 1, "a table", " in CSV, a workbook or ionpeak's JSON")
 
 
 class Row:
@@ -41,6 +50,12 @@ class Row:
         """The cell, or "" if the table has no such column."""
         index = self._table.index(column)
         return "" if index is None else self.cells[index]
+
+    def name(self, column: str | None) -> str:
+        """`text` for a cell that names something, which a spreadsheet's error value does not."""
+        if is_error(cell := self.text(column)):
+            raise self.error(f"{column} is {cell}, the error of a spreadsheet's formula")
+        return cell
 
     def optional(self, column: str | None) -> float | None:
         """The cell's number, or None if it is empty or says NA."""
@@ -81,17 +96,22 @@ class Table:
     def __init__(self, label: str, columns: list[str], lines: _Lines, delimiter: str) -> None:
         self.label, self.columns, self._delimiter = label, columns, delimiter
         self._indices: dict[str | None, int | None] = {None: None}
-        self._notations: dict[int | None, numbers.Notation] = {}
+        self._notations: dict[int, numbers.Notation] = {}
+        self._bounds: dict[int | None, numbers.Bounds] = {}
         self.rows: list[Row] = []
         self.warnings: list[str] = []
         self.provenance: Provenance = {}
         self.sheet = ""  # its title, if the workbook has several with such a table
-        width = len(columns)
+        width, padding = len(columns), 0
         for line, cells in lines:
             # Files joined end to end repeat their header.
             if not cells or cells == columns or (_is_comment(cells) and len(cells) < width):
                 continue
             cells = [_unescaped(cell) if cell[:1] == "'" else cell for cell in cells]
+            if (padding := padding + width - len(cells)) > limits.MAX_CELLS:
+                raise IonpeakError(
+                    f"{label}: more than the limit of {limits.MAX_CELLS} empty cells"
+                )
             row = Row(self, line, cells + [""] * (width - len(cells)))
             if len(cells) > width:
                 hint = "; put quotes around a cell with a comma in it" if delimiter == "," else ""
@@ -128,18 +148,26 @@ class Table:
             self._indices[column] = found[0] if found else None
         return self._indices[column]
 
+    def expect(self, column: str | None, bounds: numbers.Bounds) -> None:
+        """Say what a column's numbers can be at all. That may settle what 1.234 means."""
+        self._bounds[self.index(column)] = bounds
+        self._notations.clear()
+
+    def _notation(self, index: int) -> numbers.Notation:
+        if index not in self._notations:
+            cells = (row.cells[index] for row in self.rows)
+            typed = (cell for cell in cells if not isinstance(cell, workbook.Number))
+            self._notations[index] = numbers.Notation(typed, self._bounds.get(index, numbers.ANY))
+        return self._notations[index]
+
     def is_grouping(self, mark: str, index: int) -> bool | None:
         """Whether the mark in 1,234 or 1.234 groups thousands here; None if nothing tells."""
-        for scope in (index, None):
-            if scope not in self._notations:
-                rows = (row.cells if scope is None else [row.cells[scope]] for row in self.rows)
-                self._notations[scope] = numbers.Notation(
-                    cell for row in rows for cell in row if not isinstance(cell, workbook.Number)
-                )
-            notation = self._notations[scope]
-            if (mark in notation.decimal) != (mark in notation.grouping):
-                return mark in notation.grouping
-            if notation.decimal:
+        for scope in ([index], range(len(self.columns))):
+            notations = list(map(self._notation, scope))
+            groups = any(mark in notation.grouping for notation in notations)
+            if groups != any(mark in notation.decimal for notation in notations):
+                return groups
+            if any(notation.decimal for notation in notations):
                 return None
         usual = "," if self._delimiter == ";" else "."
         return False if mark == usual else None
@@ -148,11 +176,16 @@ class Table:
 def _trimmed(cells: Sequence[str]) -> list[str]:
     """`text.trimmed`, but a workbook's numbers keep their type."""
     pairs = zip(cells, text.trimmed(list(cells)), strict=False)
-    return [cell if cell == trimmed else trimmed for cell, trimmed in pairs]
+    return [cell if cell == (own := printable(trimmed)) else own for cell, trimmed in pairs]
+
+
+def is_error(cell: str) -> bool:
+    """Whether a cell is what a spreadsheet shows for a formula that failed, in any language."""
+    return bool(_ERROR.fullmatch(cell))
 
 
 def _is_comment(cells: list[str]) -> bool:
-    return cells[0].startswith("#") and len(cells) == 1
+    return cells[0].startswith("#") and len(cells) == 1 and not is_error(cells[0])
 
 
 def _matches(name: str, columns: list[str]) -> list[int]:
@@ -215,6 +248,8 @@ def _table(
     required: Required,
 ) -> Table:
     """The table under that delimiter which gives the best header."""
+    from ionpeak_host.formats import units  # `extract` writes tables, and seldom reads one
+
     headers = {d: h for d, lines in readings.items() if (h := _header(lines(), required))}
     if not headers:
         for _ in next(iter(readings.values()))():  # raises if a broken cell is to blame
@@ -226,19 +261,12 @@ def _table(
         found = text.quoted(", ".join(columns))
         raise IonpeakError(f"{label}: line {first}: no column {missing[0]} in the header {found}")
     body = [(line, cells) for line, cells in readings[delimiter]() if line > first and cells]
-    if body and _are_units(body[0][1]):
-        pairs = zip_longest(columns, body.pop(0)[1], fillvalue="")
-        columns = [f"{name} ({u.strip('()[]')})" if text.key(u) else name for name, u in pairs]
+    if body and units.is_row(body[0][1], [cells for _, cells in body[1:_ROWS_UNDER_UNITS]]):
+        pairs = zip_longest(columns, map(units.of_cell, body.pop(0)[1]), fillvalue="")
+        columns = [f"{name} ({unit})" if unit else name for name, unit in pairs]
     elif delimiter in ("\t", ";") and _has_row_names(columns, body):
         columns = ["", *columns]
     return Table(label, [_unescaped(column) for column in columns], body, delimiter)
-
-
-def _are_units(cells: list[str]) -> bool:
-    """Whether the row under the header gives units. Under the names, in front, it has none."""
-    units = [key for key in map(text.key, cells) if key]
-    known = all(unit in _OWN_UNITS + _OTHER_UNITS for unit in units)
-    return known and bool(units) and not text.key(cells[0])
 
 
 def _has_row_names(columns: list[str], body: list[tuple[int, list[str]]]) -> bool:
@@ -271,8 +299,23 @@ def parse_table(content: str, label: str, required: Required = ()) -> Table:
     delimiters = text.DELIMITERS
     if declared := re.match(r'"?sep=(.)"?\n', content):  # Excel's way to name the delimiter
         delimiters, content = declared[1], content[declared.end() - 1 :]
-    ended = f"{content}\n{_END}"
+    ended = f"{printable(content)}\n{_END}"
     return _table(label, {d: reading(d) for d in delimiters}, required)
+
+
+def _parse_json(content: str, label: str, required: Required) -> Table:
+    def cell(value: Any) -> str:
+        return value if isinstance(value, str) else workbook.Number("" if value is None else value)
+
+    whole = _AS_JSON.parse(content, label)
+    try:
+        header = list(map(str, whole["columns"]))
+        rows = [[cell(row[column]) for column in header] for row in whole["rows"]]
+    except (KeyError, TypeError):
+        raise _AS_JSON.foreign(label) from None
+    table = Table.from_cells(label, [header, *rows], required)
+    table.provenance = whole["provenance"]
+    return table
 
 
 def read_table(where: Location, required: Required = ()) -> Table:
@@ -292,8 +335,10 @@ def read_tables(where: Location, required: Required = ()) -> list[Table]:
     """`read_table` for every sheet of a workbook that has the `required` columns."""
     source = Source.of(where)
     with source.open(limits.MAX_TABLE_BYTES) as stream:
-        if not stream.peek(4).startswith((ZIP, XLS)):
-            return [parse_table(text.read_text(stream, str(source)), str(source), required)]
+        if not (head := stream.peek(4)).startswith((ZIP, XLS)):
+            is_ours = is_json(head) and _AS_JSON.format in text.preview(head)
+            parse = _parse_json if is_ours else parse_table
+            return [parse(text.read_text(stream, str(source)), str(source), required)]
         content = stream.read()
     sheets = [sheet for sheet in workbook.sheets(content, str(source)) if any(map(any, sheet[1]))]
     origin = provenance_in(dict(sheets))
@@ -328,7 +373,7 @@ def _unescaped(cell: str) -> str:
 
 def _cell(value: Any) -> str:
     if isinstance(value, str):
-        return as_text(value)
+        return as_text(printable(value))
     if value is None or isnan(value):
         return ""
     return str(value) if hasattr(value, "__index__") else format(float(value), ".9g")
@@ -374,9 +419,19 @@ def save_table(
     rows: Iterable[Sequence[Any]],
     origin: Provenance | None = None,
 ) -> None:
-    """Write CSV or, if `path` ends in .xlsx, a workbook with the sheet `title` and its `origin`."""
+    """Write CSV; or for NAME.xlsx and NAME.json, these formats with the `title` and `origin`."""
+
+    def entry(value: Any) -> Any:
+        value = value.item() if hasattr(value, "item") else value
+        return None if isinstance(value, float) and not isfinite(value) else value
+
     if path and workbook.is_workbook_name(path):
         save_workbook(path, {title: (header, rows)}, origin or {})
+    elif path and os.fspath(path).lower().endswith(".json"):
+        entries = [dict(zip(header, map(entry, row), strict=True)) for row in rows]
+        whole = {"title": title, "columns": list(header), "rows": entries}
+        with atomic_text(path) as stream:
+            stream.write(_AS_JSON.as_text(whole, origin or {}))
     else:
         with atomic_text(path) as stream:
             write_csv(stream, header, rows)

@@ -1,5 +1,6 @@
 """Figures as files."""
 
+import io
 import os
 import warnings
 from collections.abc import Iterable
@@ -12,6 +13,7 @@ from ionpeak_host.errors import IonpeakError
 from ionpeak_host.formats.batch import Warn, warn
 from ionpeak_host.formats.output import Destination, atomic_bytes, check_output
 from ionpeak_host.formats.source import Location
+from ionpeak_host.model.warnings import printable
 from ionpeak_host.reports import fonts
 
 
@@ -41,4 +43,6 @@ def save(
     with rc_context({"svg.fonttype": "none", "pdf.fonttype": 3 if borrowed else 42}):
         with atomic_bytes(path, inputs) as stream, warnings.catch_warnings():
             warnings.filterwarnings("ignore", r"Glyph \d+ .*missing|Matplotlib currently does not")
-            figure.savefig(stream, format=kind, dpi=dpi)
+            figure.savefig(drawn := io.BytesIO(), format=kind, dpi=dpi)
+            content = drawn.getvalue()
+            stream.write(printable(content.decode()).encode() if kind == "svg" else content)

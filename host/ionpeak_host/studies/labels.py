@@ -1,14 +1,18 @@
 """Classes and times that a user attaches to measurements, and the order that follows from them."""
 
+import re
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import PureWindowsPath
 
 from ionpeak_host.formats import dates, numbers
 from ionpeak_host.formats.source import Location, measurement_name
-from ionpeak_host.formats.tables import Row, Table, read_table
+from ionpeak_host.formats.tables import Row, Table, is_error, read_table
 from ionpeak_host.formats.times import date_column, kind_and_value, time_column
 from ionpeak_host.formats.totals import drop_totals
+from ionpeak_host.model.warnings import some_of
 
 from .listings import plain_cell
 
@@ -26,6 +30,7 @@ _KEY = (
     "Dateiname",
     "Probe",
 )
+_LONGEST_CODE = 3  # letters; in codes such as the genotypes Aa and aa, case may count
 
 
 @dataclass(frozen=True)
@@ -43,7 +48,14 @@ class Labels:
 
     def _key(self, name: str) -> str:
         short = PureWindowsPath(name).name
-        return next((key for key in (name, short) if key in self.rows), self.aliases.get(name, ""))
+        alike = self.aliases.get(name) or self._by_case.get(short.casefold(), "")
+        return next((key for key in (name, short) if key in self.rows), alike)
+
+    @cached_property
+    def _by_case(self) -> dict[str, str]:
+        """The names that no other differs from in case alone."""
+        counts = Counter(map(str.casefold, self.rows))
+        return {name.casefold(): name for name in self.rows if counts[name.casefold()] == 1}
 
     def unused(self, names: Sequence[str]) -> list[str]:
         """The rows that belong to none of these measurements."""
@@ -67,9 +79,10 @@ def read_labels(path: Location) -> Labels:
     if day := date_column(columns):
         binding = bool(clock) and any(dates.clock(cell) for cell in cells[clock or day])
         cells[day] = _as_times(table, day, cells[day], binding)
+    cells = {column: _one_spelling(table, column, own) for column, own in cells.items()}
     rows: dict[str, list[str]] = {}
     for number, row in enumerate(table.rows):
-        name = measurement_name(row.text(key))
+        name = measurement_name(row.name(key))
         own = [cells[column][number] for column in columns]
         if not name:
             raise row.error(f"{key} is empty")
@@ -90,10 +103,31 @@ def _plain(table: Table, row: Row, column: str) -> str:
     cell = plain_cell(row, column)
     if not isinstance(cell, str):
         return f"{cell:.15g}"
+    if is_error(cell):
+        table.warn(f"line {row.line}: {column} is the spreadsheet's error {cell}; taken as empty")
+        return ""
     if type(cell) is str and numbers.is_ambiguous(cell):  # a workbook's numbers are not in doubt
         if table.is_grouping(cell[-4], table.index(column) or 0) is None:
             table.warn(f"line {row.line}: {column} {cell!r} is ambiguous, and is kept as it is")
     return cell
+
+
+def _one_spelling(table: Table, column: str, cells: list[str]) -> list[str]:
+    """Words that differ only in case or spacing are one class, under the commonest spelling."""
+    spellings: dict[str, list[str]] = {}
+    for cell, _ in Counter(cells).most_common():
+        key = re.sub(r"(?<=[^\W\d])[-\s_]+(?=[^\W\d])|\s+(?=\s)", "", cell.casefold())
+        spellings.setdefault(key, []).append(cell)
+    usual: dict[str, str] = {}
+    for key, own in spellings.items():
+        if len(own) > 1 and sum(map(str.isalpha, key)) > _LONGEST_CODE:
+            usual |= dict.fromkeys(own, own[0])
+            table.warn(f"{column}: {some_of(list(map(repr, own)))} are taken as one, {own[0]!r}")
+        elif len(own) > 1:
+            table.warn(
+                f"{column}: {some_of(list(map(repr, own)))} stay apart; if one, spell them so"
+            )
+    return [usual.get(cell, cell) for cell in cells]
 
 
 def _as_times(table: Table, column: str, cells: list[str], binding: bool) -> list[str]:
