@@ -12,6 +12,7 @@ from ionpeak_host._moved import Forwarder
 if TYPE_CHECKING:
     from ionpeak_host.api.cluster import cluster as cluster
     from ionpeak_host.api.extract import extract as extract
+    from ionpeak_host.api.feature_table import FeatureTable as FeatureTable
     from ionpeak_host.api.ladder import ladder as ladder
     from ionpeak_host.api.quantify import calibrate as calibrate
     from ionpeak_host.api.quantify import quantify as quantify
@@ -46,6 +47,7 @@ _HOMES = {
     "report": "api.report",
 }
 __all__ = list(_HOMES)
+_HOMES["FeatureTable"] = "api.feature_table"  # not in __all__, since it needs scikit-learn
 sys.meta_path.append(Forwarder())
 
 

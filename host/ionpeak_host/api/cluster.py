@@ -6,6 +6,8 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from ionpeak import Settings
 from ionpeak_host.api import study_inputs
 from ionpeak_host.api.inputs import Held, Reader, Rows, Run, as_source, several
@@ -13,13 +15,14 @@ from ionpeak_host.api.job import Chosen, Job, Ladders
 from ionpeak_host.errors import IonpeakError
 from ionpeak_host.extraction.presets import preset
 from ionpeak_host.formats import batch, progress
+from ionpeak_host.formats.infer import flag
 from ionpeak_host.formats.output import Destination
 from ionpeak_host.formats.source import Source, measurement_name
 from ionpeak_host.model.measurement import on_irm_scale
 from ionpeak_host.model.peaks import PeakList
-from ionpeak_host.model.study import Floats, Study
+from ionpeak_host.model.study import CellState, Floats, Study
 from ionpeak_host.model.warnings import some_of
-from ionpeak_host.studies import folder, irm_scale
+from ionpeak_host.studies import folder, irm_scale, processing
 from ionpeak_host.studies.labels import read_labels
 from ionpeak_host.studies.listings import Listing
 from ionpeak_host.studies.matching import MatchedStudy, match
@@ -39,7 +42,10 @@ def cluster(
     labels: Rows = None,
     compounds: Rows = None,
     ladder: Ladders = None,
-    fill: bool = False,
+    like: Study | Destination | None = None,
+    fill: bool | None = None,
+    normalise: str | None = None,
+    impute: str | None = None,
     blanks: Inputs = (),
     align: bool = True,
     value: str | None = None,
@@ -57,7 +63,10 @@ def cluster(
         inputs: raw files, peak tables, captures, folders and zips, or `Measurement`s and
             `PeakList`s, in any mixture.
         labels: a table with each measurement's class, time or the like.
-        fill: measure missing peaks in the raw measurements.
+        like: a study, or its folder. The result has its columns, and is made with its settings.
+        fill: measure missing peaks in the raw measurements; by default only with `like`.
+        normalise: divide each row by its "rip", its "total", or its value in the cluster so named.
+        impute: close the gaps by a cluster's "median", or by its "half-minimum".
         blanks: the blank runs, as inputs or by their names; marks the clusters that they hold.
         align: correct the shifts between the measurements.
         value: "height" or "volume"; by default the height, if every peak has one.
@@ -75,9 +84,18 @@ def cluster(
         raise IonpeakError(f"--min-count must be 1 or more, not {min_count}")
     if value not in (None, "height", "volume"):
         raise IonpeakError(f"value must be height or volume, not {value!r}")
-    how: dict[str, Any] = {"align": align, "value": value, "min_count": min_count}
-    with Job("cluster", settings, options, jobs, fill=fill, **how) as job:
+    if impute not in (None, *processing.IMPUTATIONS):
+        raise IonpeakError(f"impute must be {' or '.join(processing.IMPUTATIONS)}, not {impute!r}")
+    with Job("cluster", settings, options, jobs) as job:
         job.positive(rip_ms=rip_ms)
+        model = None
+        if like is not None:
+            own = {"compounds": compounds, "min_count": min_count if min_count > 1 else None}
+            model = _model(job, like, own | {"value": value, "normalise": normalise})
+            value, normalise = model.value, model.normalised_by or None
+            impute = impute or model.imputed_by or None
+            align = align and model.provenance.get("options", {}).get("align", True)
+        how: dict[str, Any] = {"align": align, "value": value, "min_count": min_count}
         labelled = None if labels is None else read_labels(job.table("labels", labels))
         listed = job.compounds(compounds, index_tolerance, rip_relative_tolerance)
         standard = job.ladder(ladder)
@@ -91,12 +109,18 @@ def cluster(
                 job.check_output(output)
             folder.check_folder(Path(output), job.files)
 
-        listings = _listings(job, sources, named, fill, rip_ms)
+        if model and not any(isinstance(source, Held) for source in sources):
+            job.reader.constants = model.constants | job.reader.constants
+        fills = bool(model) if fill is None else fill
+        listings = _listings(job, sources, named, fills, rip_ms)
+        if fill and not job.interrupted and not any(listing.raw for listing in listings):
+            raise IonpeakError("--fill needs raw measurements; add them to the inputs")
+        job.note_options(fill=fills, **how, normalise=normalise, impute=impute)
         names = {measurement_name(str(one)) for one in blank_runs if one not in blank_inputs}
         blank_sources = batch.expand(blank_inputs, accept, lambda _: None)  # said above
         blank_names = _blanks(job, listings, blank_sources, names)
         job.note_options(blanks=sorted(blank_names) or None)
-        widths = _widths(job, listings)
+        widths = _widths(job, listings, model)
         with progress.shown("Matching the peaks"):
             matching = match(
                 listings,
@@ -105,10 +129,12 @@ def cluster(
                 compounds=listed,
                 ladder=standard,
                 blanks=blank_names,
+                all_listed=fills,
+                like=model,
                 **how,
             )
         job.warn(*matching.study.warnings)
-        if fill and not job.interrupted:
+        if fills and not job.interrupted:
             _fill(job, matching)
 
         extracted = any("settings" in entry for entry in job.entries.values())
@@ -117,11 +143,65 @@ def cluster(
         }
         files = ["" if isinstance(x.raw, Held) else str(x.raw or "") for x in matching.listings]
         study = replace(matching.study, raw_files=files, constants=job.reader.constants)
-        study = replace(folder.as_stored(study), provenance=job.finish(), warnings=job.warnings)
+        study = replace(folder.as_stored(study), partial=job.interrupted, warnings=job.warnings)
+        if normalise or impute:
+            rips = [listing.rip_height for listing in matching.listings]
+            study = processing.processed(study, rips, normalise or "", impute or "", model)
+            study = folder.as_stored(study)
+        job.warn(*_doubts(study, model))
+        output = None if output is None else job.destination(output)
+        study = replace(study, provenance=job.finish())
         if output is not None:
             with progress.shown("Writing the study"):
                 folder.write_study(Path(output), replace(matching, study=study))
         return study
+
+
+def _model(job: Job, like: Study | Destination, given: dict[str, Any]) -> Study:
+    """The study that new runs are to be like. From now on they are extracted as its own were."""
+    if isinstance(like, Study):
+        job.note("study", model := like)
+    else:
+        model = folder.read_study(path := Path(like))
+        job.note("study", path / "features.csv" if path.is_dir() else path, model.provenance)
+    fixed = {"value": model.value, "normalise": model.normalised_by}
+    for name, value in given.items():
+        if value is not None and (name not in fixed or value != fixed[name]):
+            raise IonpeakError(f"{flag(name)} is settled by the study of --like; leave it out")
+    if model.partial:
+        job.warn("the study of --like is partial: its making was interrupted")
+    if job.is_tuned:
+        job.warn("the settings given replace the study's, so the values may not compare")
+    # A study of peak tables has only a few settings, but the tables may record the rest.
+    made = [entry.get("provenance", {}) for entry in model.provenance.get("inputs", ())]
+    known = [origin.get("settings", {}) for origin in (model.provenance, *made)]
+    if whole := next((own for own in known if set(own) - set(_OF_CLUSTERING)), None):
+        job.reader.whole = preset("mcc-ims", **whole | job.reader.overrides)
+    elif not known[0]:
+        job.warn("the study of --like records no settings; pass those that it was made with")
+    return model
+
+
+def _doubts(study: Study, model: Study | None) -> list[str]:
+    """What an analyst should know before going on from the table."""
+    doubts = []
+    if model:
+        peaks = study.peaks
+        lone = np.bincount(peaks.measurement, np.where(peaks.cluster < 0, 1, -1))
+        if strange := [study.measurements[row] for row in np.flatnonzero(lone > 0)]:
+            doubts.append(f"most peaks of {some_of(strange)} are not in the study; see unmatched")
+        if study.filled.any() and not model.filled.any():
+            doubts.append(
+                "the study of --like has gaps where these runs are filled; use --fill there"
+            )
+    if study.compared and not (study.imputed_by or study.filled.any()):
+        samples = study.states[~np.array(study.blanks)]
+        if (share := (samples == CellState.NOT_FOUND.value).mean() if samples.size else 0) > 0.1:
+            doubts.append(
+                f"{share:.0%} of the cells are empty, and so are left out of the differences; "
+                "--fill measures them, and --impute half-minimum takes them for low"
+            )
+    return doubts
 
 
 def _listings(
@@ -132,8 +212,6 @@ def _listings(
     if not listings:
         stopped = job.interrupted or job.provenance["failed"]
         raise job.give_up("" if stopped else f"{sources[0]}: holds no measurement")
-    if fill and not job.interrupted and not any(listing.raw for listing in listings):
-        raise IonpeakError("--fill needs raw measurements; add them to the inputs")
     if rip_ms:
         for listing in listings:
             listing.relate_to(rip_ms)
@@ -150,9 +228,11 @@ def _blanks(job: Job, listings: list[Listing], sources: list[Source], names: set
     return names | {x.name for x in listings if keys & {s.key for s in (x.source, x.raw) if s}}
 
 
-def _widths(job: Job, listings: list[Listing]) -> Settings:
+def _widths(job: Job, listings: list[Listing], model: Study | None) -> Settings:
     """The settings that give the peaks' widths: the user's, else those of the extraction."""
     family, overrides = job.reader.constants.get("family"), job.reader.overrides
+    if model and (own := model.provenance.get("settings")):
+        return Settings(**(job.reader.whole or Settings()).as_dict() | own | overrides)
     known = [listing.settings for listing in listings if listing.settings]
     if family or not known:
         told = next(filter(None, map(_family, listings)), "mcc-ims")

@@ -78,7 +78,9 @@ def extract(
         if isinstance(measurement, Measurement):  # as in every release, it keeps its own warnings
             result.warnings = [w for w in result.warnings if w not in measurement.warnings]
         if output is not None:
-            save_peaks(output, lists.values(), format, provenance=result.provenance)
+            save_peaks(
+                job.destination(output), lists.values(), format, provenance=result.provenance
+            )
         return result
 
 

@@ -190,6 +190,18 @@ class Job:
                     f"{path}: holds measurements; choose another name for the output"
                 )
 
+    def destination(self, path: Destination) -> Destination:
+        """Where the result goes. After Ctrl-C that is beside an earlier one, which may be whole."""
+        path = Path(path)
+        if not self.interrupted or not (path.is_file() or path.is_dir() and any(path.iterdir())):
+            return path
+        whole = path.resolve()
+        suffix = "" if whole.is_dir() else whole.suffix
+        beside = whole.with_name(f"{whole.name.removesuffix(suffix)}.partial{suffix}")
+        check_output(None if whole.is_dir() else beside, self.files)
+        self.warn(f"{path} stays as it was; what was finished is in {beside.name}, beside it")
+        return beside
+
     def work(
         self,
         function: Callable[..., T],

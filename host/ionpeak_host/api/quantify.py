@@ -83,7 +83,7 @@ def quantify(
                 one.results[:] = calibrated(one.results, curves)
         result = job.gather(found)
         if output is not None:
-            save_table(output, "results", *result.table(), result.provenance)
+            save_table(job.destination(output), "results", *result.table(), result.provenance)
         return result
 
 

@@ -17,11 +17,12 @@ from ionpeak_host.model.warnings import about, some_of
 from ionpeak_host.retention.rip import rip_position
 from ionpeak_host.studies.folder import is_study
 from ionpeak_host.studies.listings import Listing, from_peaks, is_listing, read_listings
+from ionpeak_host.studies.processing import rip_height
 
 
 def is_input(tables: Sequence[Path], source: Source) -> bool:
     """Which files of a folder count. An earlier study, and the `tables` of the options, do not."""
-    if source.path.name == "assignments.csv" and is_study(source.path.parent):
+    if source.path.name in ("assignments.csv", "unmatched.csv") and is_study(source.path.parent):
         return False
     if source.path.resolve() in tables:
         return False
@@ -36,7 +37,7 @@ def load(
 
     A raw measurement whose peaks another input lists gives only its time, and its data to `fill`.
     """
-    tables = job.work(_read_unless_raw, dict.fromkeys(sources, ()), jobs=1)
+    tables = job.work(read_unless_raw, dict.fromkeys(sources, ()), jobs=1)
     names = batch.unique_names([source for source, own in tables.items() if own is None])
     raw_names, held = set(names.values()), {}
     for source, own in tables.items():
@@ -51,7 +52,7 @@ def load(
         if known := listed.get(listing.name):
             known.recorded, known.raw = listing.recorded, source
             known.settings = known.settings or listing.settings
-            known.irm_per_ms = listing.irm_per_ms
+            known.irm_per_ms, known.rip_height = listing.irm_per_ms, listing.rip_height
             if listing.rip_irm and listing.irm_per_ms:
                 known.relate_to(listing.rip_irm / listing.irm_per_ms)
             if not fill:
@@ -85,7 +86,8 @@ def _still_valid(
     return listings
 
 
-def _read_unless_raw(source: Source) -> list[Listing] | None:
+def read_unless_raw(source: Source) -> list[Listing] | None:
+    """The peaks that an input lists; None for a raw measurement."""
     if isinstance(source, Held):
         is_list = isinstance(source.value, PeakList)
         return [from_peaks(source.value, str(source))] if is_list else None
@@ -103,5 +105,6 @@ def _from_raw(measurement: Measurement, settings: Settings, wants_peaks: bool) -
     else:
         listing = Listing(measurement.name, "", rip_irm=rip_position(measurement))
     listing.irm_per_ms = measurement.instrument.irm_per_ms
+    listing.rip_height = rip_height(measurement, listing.rip_irm)
     listing.recorded, listing.settings = measurement.recorded, settings
     return listing

@@ -60,6 +60,57 @@ def atomic_bytes(path: Destination, inputs: Iterable[Location | None] = ()) -> I
 
 
 @contextmanager
+def atomic_folder(folder: Path, replaced: Iterable[str] = ()) -> Iterator[Path]:
+    """A hidden folder, whose files move into `folder` together once the block has succeeded.
+
+    Those of the `replaced` names that it lacks are then deleted. A failure leaves no trace.
+    """
+    from shutil import rmtree
+
+    made = [path for path in (folder, *folder.parents) if not path.exists()]
+    draft = folder / f".{os.urandom(4).hex()}.part"
+    try:
+        draft.mkdir(parents=True)
+        yield draft
+        with _uninterrupted():
+            for name in {*replaced, *os.listdir(draft)}:
+                if not (draft / name).exists():
+                    (folder / name).unlink(missing_ok=True)
+                    continue
+                if (folder / name).exists():
+                    (draft / name).chmod((folder / name).stat().st_mode & 0o777)
+                (draft / name).replace(folder / name)
+    except OSError as error:
+        raise IonpeakError(f"{folder}: {error.strerror or error}") from None
+    except IonpeakError as error:
+        raise IonpeakError(str(error).replace(str(draft), str(folder))) from None
+    finally:
+        rmtree(draft, ignore_errors=True)
+        for path in made:
+            with suppress(OSError):  # it is not empty
+                path.rmdir()
+
+
+@contextmanager
+def _uninterrupted() -> Iterator[None]:
+    """Ctrl-C takes effect after the block."""
+    import signal
+
+    pressed: list[int] = []
+    try:
+        usual = signal.signal(signal.SIGINT, lambda number, _: pressed.append(number))
+    except ValueError:  # only the main thread is interrupted
+        usual = None
+    try:
+        yield
+    finally:
+        if usual is not None:
+            signal.signal(signal.SIGINT, usual)
+    if pressed:
+        signal.raise_signal(signal.SIGINT)
+
+
+@contextmanager
 def atomic_text(
     path: Destination | None, inputs: Iterable[Location | None] = ()
 ) -> Iterator[TextIO]:

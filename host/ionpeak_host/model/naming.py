@@ -11,6 +11,8 @@ from ionpeak_host.errors import IonpeakError
 from ionpeak_host.model.compound import Compound, Expected, Scales
 from ionpeak_host.model.warnings import some_of
 
+_FASTEST = 0.6  # of the RIP's drift time; that is a K0 of 3.4 cm²/Vs in air
+
 
 @dataclass
 class Naming:
@@ -45,6 +47,24 @@ def placeable(
     if lost := [name for name in errors if name not in names]:
         return placed, [f"not looked for: {some_of(lost)} ({errors[lost[0]]})"]
     return placed, []
+
+
+def is_ion(irm: float, rip_irm: float | None) -> bool:
+    """Whether any ion can have this IRM. The fastest take about two thirds of the RIP's time."""
+    return irm >= _FASTEST * (rip_irm or 0.0)
+
+
+def cannot_apply(compound: Compound, scales: Scales) -> str:
+    """Why a list is refused whose first entry is this one."""
+    retention_s, irm, *_ = compound.region(*scales)
+    where = "outside the measurement"
+    if scales.rip_irm and not is_ion(irm, scales.rip_irm):
+        where = f"where no ion is, far ahead of the RIP at {scales.rip_irm:.3f}"
+    return (
+        f"no entry of the list can be in these data: {compound.name!r} would lie at "
+        f"{retention_s:.1f} s and {irm:.3f} Vs/cm², {where}; is the list for another instrument, "
+        "or in other units?"
+    )
 
 
 def identify(

@@ -31,6 +31,7 @@ DEPLETED = "the RIP is depleted"
 SATURATED = "the peak is saturated"
 CUT_OFF = "the peak is cut off"
 OUTSIDE = "outside the measurement"
+NO_ION = "no ion lies so far ahead of the RIP"
 
 Setup = Mapping[str, float | str]  # what tells one instrument and method from another
 

@@ -3,12 +3,15 @@
 from dataclasses import dataclass, field
 from datetime import datetime
 from enum import StrEnum
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ionpeak_host.errors import IonpeakError
+from ionpeak_host.model import classes
+from ionpeak_host.model.differences import MOST_CLASSES, Difference, compare, table_of
 from ionpeak_host.model.ladder import INDEX_COLUMNS
 from ionpeak_host.model.provenance import Provenance
 from ionpeak_host.model.results import Content, Tabular, frame
@@ -31,6 +34,12 @@ class CellState(StrEnum):
     SATURATED = "saturated"  # the reactant ions ran out; the value is too low
     DOUBTFUL = "doubtful"  # misshapen, cut off or under a neighbour; it may have no value
     NOT_FOUND = "not found"  # and not looked for in the raw data; it has no value
+
+
+def cell_states(features: Floats) -> NDArray[np.object_]:
+    """`found` wherever there is a value. All cells share two strings; `np.full` would copy them."""
+    both = np.array([CellState.FOUND.value, CellState.NOT_FOUND.value], dtype=object)
+    return both[np.isnan(features).view(np.uint8)]
 
 
 @dataclass(frozen=True)
@@ -118,6 +127,9 @@ class Study(Tabular):
     `notes` gives the reason for a state by (row, column). `blanks`, `shifts`, `raw_files` and
     `irm_per_ms` have an entry for each measurement; `constants` are the instrument flags that the
     raw files were read with. `provenance` and `warnings` are those of its making.
+
+    `processed` is `features` with each row over its entry in `divisors`, and with its gaps closed,
+    as `normalised_by` and `imputed_by` say. It is None if neither was asked for.
     """
 
     value: str  # "height" or "volume"
@@ -139,16 +151,20 @@ class Study(Tabular):
     times: list[float] | list[datetime] | None = None  # if every measurement has one
     provenance: Provenance = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
+    partial: bool = False  # Ctrl-C came before all was measured
+    normalised_by: str = ""  # "rip", "total", or the column of a standard
+    divisors: list[float | None] = field(default_factory=list)
+    imputed_by: str = ""
+    processed: Floats | None = None
 
     def __post_init__(self) -> None:
         """Complete what a study of an earlier release does not hold."""
         if self.states.shape != self.features.shape:
-            states = np.full(self.features.shape, CellState.FOUND.value, dtype=object)
-            states[np.isnan(self.features)] = CellState.NOT_FOUND.value
+            states = cell_states(self.features)
             states[self.filled] = CellState.FILLED.value
             object.__setattr__(self, "states", states)
         usual = {"blanks": False, "shifts": Shift(), "raw_files": "", "irm_per_ms": None}
-        for name, entry in usual.items():
+        for name, entry in (usual | {"divisors": None}).items():
             if not getattr(self, name):
                 object.__setattr__(self, name, [entry] * len(self.measurements))
 
@@ -167,23 +183,64 @@ class Study(Tabular):
                 counts[state] = int((self.states == state.value).sum())
         sizes = len(self.measurements), len(self.peaks.irm), len(self.clusters)
         further = "".join(f", {name} {count}" for name, count in counts.items() if count)
-        return "measurements {}, peaks {}, clusters {}".format(*sizes) + further
+        whole = "measurements {}, peaks {}, clusters {}".format(*sizes) + further
+        return f"PARTIAL: {whole}" if self.partial else whole
+
+    @property
+    def normalised(self) -> Floats:
+        """`features` over the `divisors`, with nothing imputed."""
+        if not self.normalised_by:
+            return self.features
+        return self.features / np.array(self.divisors, dtype=np.float64)[:, None]
+
+    @cached_property
+    def compared(self) -> dict[str, dict[str, list[int]]]:
+        """The rows of each class, for the labels whose classes have two samples on average."""
+        found = {}
+        for label, texts in self.labels.items():
+            if 2 <= len(set(texts)) <= MOST_CLASSES + 2:  # the empty label, and that of the blanks
+                own = {g.name: g.members for g in classes.groups(self, label) if g.is_class}
+                if 2 <= len(own) <= min(MOST_CLASSES, sum(map(len, own.values())) / 2):
+                    found[label] = own
+        return found
+
+    @cached_property
+    def differences(self) -> list[Difference]:
+        """For each of the `compared` labels all clusters, the surest difference first."""
+        if not self.compared:
+            return []
+        values = self.features if self.processed is None else self.processed
+        imputed = np.isnan(self.features) & ~np.isnan(values)
+        return compare(values, imputed, self.states == CellState.SATURATED.value, self.compared)
 
     def to_frame(self, name: str = "features") -> "DataFrame":
-        """The table "features", "states" or "clusters" as a pandas DataFrame."""
+        """The study's table of this name as a pandas DataFrame."""
         return frame(self.table(name))
 
     def table(self, name: str = "features") -> Content:
         if name == "clusters":
             return self._cluster_table()
-        if name not in ("features", "states"):
-            raise IonpeakError(f"the table must be features, states or clusters, not {name!r}")
-        labels, cells = (self.labels, self.features) if name == "features" else ({}, self.states)
+        if name == "differences":
+            return table_of(self.differences, self.clusters)
+        if name == "unmatched":
+            return self._unmatched()
+        processed = self.features if self.processed is None else self.processed
+        tables = {"features": self.features, "states": self.states, "processed": processed}
+        if name not in tables:
+            known = "features, states or clusters; or differences, processed or unmatched"
+            raise IonpeakError(f"the table must be {known}, not {name!r}")
+        labels, cells = {} if name == "states" else self.labels, tables[name]
         rows = (
             [measurement, *(texts[row] for texts in labels.values()), *cells[row].tolist()]
             for row, measurement in enumerate(self.measurements)
         )
         return ["measurement", *labels, *(cluster.column for cluster in self.clusters)], rows
+
+    def _unmatched(self) -> Content:
+        peaks, lone = self.peaks, self.peaks.cluster < 0
+        names = (self.measurements[row] for row in peaks.measurement[lone])
+        numbers = (own[lone].tolist() for own in (peaks.retention_s, peaks.irm, peaks.value))
+        return ["measurement", *PLACE[:2], self.value], zip(names, *numbers, strict=True)
 
     def _cluster_table(self) -> Content:
         clusters, columns = self.clusters, ["name", *PLACE, "count", "drift_ms", "rip_relative"]

@@ -11,9 +11,9 @@ from ionpeak_host.extraction.presets import preset
 from ionpeak_host.model.compound import Compound, Scales
 from ionpeak_host.model.ladder import Ladder
 from ionpeak_host.model.measurement import Measurement
-from ionpeak_host.model.naming import placeable
+from ionpeak_host.model.naming import cannot_apply, placeable
 from ionpeak_host.model.peaks import rip_relative
-from ionpeak_host.model.quantities import Quantification, RegionFit, Result
+from ionpeak_host.model.quantities import NO_ION, OUTSIDE, Quantification, RegionFit, Result
 
 from .component import from_peaks, separations
 from .ground import Ground
@@ -65,6 +65,8 @@ def quantify(
     reaches = np.reshape([compound.reach for compound in sought.values()], (-1, 2))
     targets = Targets(list(sought), positions, spreads, spreads * reaches)
     measured = Measuring(ground, targets, range(len(sought)))
+    if sought and all(result.note in (OUTSIDE, NO_ION) for result in measured.results.values()):
+        raise IonpeakError(f"{measurement.name}: {cannot_apply(placed[0][0], scales)}")
 
     ions: dict[str, list[Result]] = {}
     for i, compound in enumerate(sought.values()):

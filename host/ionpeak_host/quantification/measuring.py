@@ -7,8 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ionpeak import Peak
+from ionpeak_host.model.naming import is_ion
 from ionpeak_host.model.quantities import (
     CUT_OFF,
+    NO_ION,
     OUTSIDE,
     SATURATED,
     RegionFit,
@@ -53,6 +55,8 @@ class Measuring:
             (retention_s, irm), axes = targets.positions[i], (ground.retention_s, ground.irm)
             if not (axes[0][0] <= retention_s <= axes[0][-1] and axes[1][0] <= irm <= axes[1][-1]):
                 self.results[i] = Result(targets.names[i], ResultStatus.NOT_DETECTED, note=OUTSIDE)
+            elif not is_ion(irm, ground.rip_irm):
+                self.results[i] = Result(targets.names[i], ResultStatus.UNRESOLVED, note=NO_ION)
         self._name_saturated([i for i in sought if i not in self.results])
         heights = targets.admits(self._seeds[:, c.POSITION]) @ self._seeds[:, c.HEIGHT]
         rest = [i for i in sought if i not in self.results]

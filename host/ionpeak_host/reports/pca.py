@@ -29,13 +29,14 @@ class PrincipalComponents:
 
 
 def _complete_table(study: Study) -> Floats:
-    """The features without gaps. A peak that is not there is 0.
+    """The features without gaps. A peak that was not found is 0, unless medians are imputed.
 
     A doubtful or saturated cell without a value says nothing either way, so it gets the median of
     the samples.
     """
-    unknown = np.isnan(study.features) & (study.states != CellState.NOT_FOUND)
-    values = np.nan_to_num(study.features)
+    absent = (study.states == CellState.NOT_FOUND) & (study.imputed_by != "median")
+    unknown = np.isnan(study.normalised) & ~absent
+    values = np.nan_to_num(study.normalised)
     for column in np.flatnonzero(unknown.any(axis=0)):
         known = values[~unknown[:, column] & ~np.array(study.blanks), column]
         values[unknown[:, column], column] = np.median(known) if known.size else 0.0
@@ -70,7 +71,7 @@ def principal_components(study: Study, scaling: str = "log") -> PrincipalCompone
     values = values[:, used]
     if scaling == "log":
         # Filled values can be far fainter than any peak that the extractor lists.
-        listed = study.features[(study.features > 0) & ~study.filled]
+        listed = study.normalised[(study.normalised > 0) & ~study.filled]
         values = np.log10(np.maximum(values, listed.min(initial=values.max()) / 2))
     else:
         values = values / values[samples].std(axis=0)

@@ -6,42 +6,25 @@ from math import ceil
 from typing import Any
 
 import numpy as np
-from scipy.stats import rankdata
 
 from ionpeak_host.device.capture import counted
 from ionpeak_host.formats.times import time_axis
+from ionpeak_host.model.differences import DISCOVERY, Difference
 from ionpeak_host.model.provenance import as_html
 from ionpeak_host.model.study import CellState, Study
 from ionpeak_host.reports import classes, drift_axes, geometry, page
 from ionpeak_host.reports.aligned import PATCH_WIDTHS, AlignedMaps, Map
 from ionpeak_host.reports.classes import MAX_CLASSES
-from ionpeak_host.reports.geometry import Floats
 from ionpeak_host.reports.pca import SCALINGS, principal_components
 from ionpeak_host.reports.scene import INDEX_COLUMN, VOLUME_UNIT, Cell, Column, index_cell
 
 MAX_DOTS = 8000  # on the cluster map; a browser draws more only slowly
 MAX_BYTES = 24_000_000  # of a page; mail rarely takes more than 25 MB
-_SCRIPTS = "matrix heat labels states clusters series spectra gallery means pca study".split()
+_SCRIPTS = "matrix heat labels states clusters series spectra gallery means pca".split()
+_SCRIPTS += ["differences", "study"]
 _STEP_SIGMAS = 0.5, 1, 2, 4, 8  # to which faint values are rounded; the first adds 1% to the noise
 # From so many steps on, they grow with the value: by 2% of a peak, and 0.5% of the background.
 _KNEE_STEPS = {"corrected": 50, "background": 200}
-
-
-def separation(features: Floats, texts: list[str]) -> tuple[Floats, list[str]]:
-    """For each cluster, how well the label divides its values, and the class that ranks highest.
-
-    This is the share of the variance of the ranks that lies between the classes, the effect size
-    of the Kruskal-Wallis test. A peak that was not found ranks lowest.
-    """
-    labelled = [row for row, text in enumerate(texts) if text]
-    classes, member = np.unique([texts[row] for row in labelled], return_inverse=True)
-    ranks = rankdata(np.nan_to_num(features[labelled], nan=-np.inf), axis=0)
-    ranks -= ranks.mean(axis=0)
-    means = np.array([ranks[member == index].mean(axis=0) for index in range(len(classes))])
-    between = np.bincount(member) @ means**2
-    share = between / np.maximum((ranks**2).sum(axis=0), 1e-12)
-    highest = zip(classes[means.argmax(axis=0)], share, strict=True)
-    return share, [str(name) if part > 1e-9 else "" for name, part in highest]
 
 
 def _groups(study: Study, label: str | None) -> list[dict[str, Any]]:
@@ -53,13 +36,46 @@ def _label(study: Study, name: str) -> dict[str, Any]:
     if classes.is_quantity(texts := study.labels[name]):
         amounts = classes.amounts(texts) or {}
         label["amounts"] = [page.number(amounts.get(text), 12) for text in texts]
+    if name in study.compared:
+        label["differences"] = _differences([d for d in study.differences if d.label == name])
     return label
+
+
+def _differences(found: list[Difference]) -> dict[str, Any]:
+    """The table's further cells for each cluster, their ranking, and the points of the volcano."""
+    names = list(found[0].medians) if found else []
+    columns: list[Column] = [("Highest in", "", None), ("Fold", "change", None)]
+    columns += [("Separation", "0 to 1", 2), ("FDR", "", None), ("Usable", "cells", None)]
+    rows: dict[int, list[Cell]] = {}
+    points = []
+    for one in found:
+        fold = "∞" if one.fold_change == np.inf else page.number(one.fold_change)
+        rows[one.column] = [one.highest_in, fold, page.number(one.separation), page.number(one.fdr)]
+        rows[one.column].append(" + ".join(map(str, one.usable.values())))
+        if one.fdr >= 0:
+            sign = -1 if len(names) == 2 and one.highest_in == names[0] else 1
+            high = names.index(one.highest_in) if one.highest_in else None
+            point = {"cluster": one.column, "fold": fold, "sign": sign, "high": high}
+            point |= {"separation": page.number(one.separation), "note": one.note}
+            points.append(point | {"fdr": page.number(max(one.fdr, 1e-300))})
+    return {
+        "columns": columns,
+        "rows": [rows[column] for column in sorted(rows)],
+        "order": list(rows),
+        "classes": names,
+        "points": points,
+        "level": DISCOVERY,
+    }
 
 
 def _flags(study: Study, column: int) -> str:
     counts = Counter(study.states[:, column])
     doubts = [f"{s} {counts[s]}×" for s in (CellState.SATURATED, CellState.DOUBTFUL) if counts[s]]
     return ", ".join(["in blanks"] * study.clusters[column].in_blanks + doubts)
+
+
+def _unit(study: Study) -> str:
+    return "a.u." if study.value == "height" else VOLUME_UNIT
 
 
 def _table(study: Study, unit: str) -> dict[str, Any]:
@@ -72,33 +88,20 @@ def _table(study: Study, unit: str) -> dict[str, Any]:
         ("Median", f"{study.value}, {unit}", None),
     ]
     rows: list[list[Cell]] = []
-    samples = study.features[~np.array(study.blanks)]
+    samples = study.normalised[~np.array(study.blanks)]
     for cluster, values in zip(study.clusters, samples.T, strict=True):
         known = values[np.isfinite(values)]
         median = page.number(float(np.median(known))) if known.size else None
         rows.append(
             [cluster.id, cluster.name, cluster.retention_s, cluster.irm, cluster.count, median]
         )
-    first = [cluster.count for cluster in study.clusters]
-    scores: list[Floats] = []
-    # A cell that --fill could not measure stays as low as it was without, or a marker would vanish.
-    complete = np.nan_to_num(study.features)
-    for name, own in study.labels.items():
-        texts = ["" if blank else text for text, blank in zip(own, study.blanks, strict=True)]
-        given = [text for text in texts if text]
-        if rows and 2 <= len(set(given)) <= min(MAX_CLASSES, len(given) / 2):
-            share, highest = separation(complete, texts)
-            scores.append(share)
-            columns += [("Separation", name, 2), ("Highest in", name, None)]
-            for row, part, best in zip(rows, share, highest, strict=True):
-                row += [page.number(part, 3), best]
     # The page leaves out an empty column.
-    columns += [INDEX_COLUMN, ("Dimer of", "", None), ("Blank", unit, None)]
+    columns += [INDEX_COLUMN, ("Dimer of", "", None), ("Blank", _unit(study), None)]
     columns += [("Flags", "", None), ("Also fits", "", None)]
     for column, (row, cluster) in enumerate(zip(rows, study.clusters, strict=True)):
         row += [index_cell(cluster.retention_index, cluster.retention_index_flag), cluster.dimer_of]
         row += [page.number(cluster.blank_level), _flags(study, column), cluster.also_fits]
-    chosen = int(np.argmax(scores[0] if scores else first)) if rows else None
+    chosen = int(np.argmax([cluster.count for cluster in study.clusters])) if rows else None
     return {"columns": columns, "rows": rows, "first": chosen}
 
 
@@ -183,7 +186,8 @@ def study_page(
     Example:
         Path("study.html").write_text(study_page(read_study("study"), "Candies"), "utf-8")
     """
-    unit = "a.u." if study.value == "height" else VOLUME_UNIT
+    over = {"rip": "the RIP", "total": "the total"}.get(study.normalised_by, study.normalised_by)
+    unit, values = f"over {over}" if over else _unit(study), study.normalised
     peaks = study.peaks
     every = max(ceil(len(peaks.irm) / MAX_DOTS), 1)
     # Whole measurements are left out, so that every cluster keeps its share of the dots.
@@ -194,6 +198,10 @@ def study_page(
     if any(study.blanks):
         summary[0] += f" ({counted(sum(study.blanks), 'blank')})"
     notes += maps.notes if maps else []
+    if study.partial:
+        notes.insert(0, "This study is partial: it was interrupted before all was measured.")
+    if study.imputed_by:
+        notes.append(f"In the tests, empty cells are imputed by the {study.imputed_by}.")
     labels = [name for name, texts in study.labels.items() if any(texts)]
     first_label = classes.choose_label(study, None)
     codes = {state.value: code for code, state in enumerate(classes.SIGNS)}
@@ -226,12 +234,12 @@ def study_page(
                 "count": cluster.count,
                 "retentionSpread": page.number(cluster.retention_spread_s),
                 "irmSpread": page.number(cluster.irm_spread),
-                "values": page.numbers(study.features[:, index], 4),
+                "values": page.numbers(values[:, index], 4),
                 "filled": np.flatnonzero(study.filled[:, index]).tolist(),
                 "states": [codes[state] for state in study.states[:, index]],
                 "reasons": reasons_of[index],
                 "monomer": places.get(cluster.dimer_of),
-                "blankLevel": page.number(cluster.blank_level),
+                "blankLevel": None if over else page.number(cluster.blank_level),
                 "inBlanks": cluster.in_blanks,
             }
             for index, cluster in enumerate(study.clusters)

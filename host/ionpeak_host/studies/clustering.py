@@ -20,6 +20,7 @@ _ALWAYS_MERGE = np.array([1.0, 1.5])
 _MERGE_IF_EXCLUSIVE = np.array([FWHM_PER_SIGMA, 2.0])
 _EXCLUSIVE_SHARE = 0.2  # of the smaller cluster's measurements may hold the other one too
 _GAP, _LEAST_PART = 1.5, 0.2  # between two parts along IRM, and the smaller one's share
+_SCATTERS = 3  # standard deviations of a cluster within which a new peak belongs to it
 _NEIGHBOURS = 6  # the clusters that a peak is weighed against
 _EMPTY = 0.05  # peaks
 _CONVERGED = 0.01  # of a floor
@@ -85,6 +86,26 @@ def cluster(points: Floats, measurement: Indices | None = None) -> Clustering:
         if len(chosen) == len(mixture.weight):
             return _parted(points, Clustering(candidates, memberships))
         mixture = mixture.only(chosen)
+
+
+def assign(
+    points: Floats, measurement: Indices, centre: Floats, spread: Floats, counts: Floats
+) -> Clustering:
+    """Give each point to the likeliest of these clusters, or to none (-1) if it is too far off.
+
+    It joins where `cluster` would have merged it: close by or within the cluster's own scatter,
+    and somewhat further if its measurement has no other peak for that cluster.
+    """
+    if not len(points) or not len(centre):
+        return Clustering(np.full((len(points), 1), -1), np.zeros((len(points), 1)))
+    mixture = _Mixture(np.maximum(counts, _EMPTY), centre, np.clip(spread, _FLOOR, _CEILING))
+    candidates, memberships = _expect(points, mixture)
+    first = candidates[:, 0]
+    offsets, cells = np.abs(points - centre[first]), first + len(centre) * measurement
+    close = np.all(offsets <= np.maximum(_ALWAYS_MERGE, _SCATTERS * spread[first]), axis=1)
+    alone = np.all(offsets <= _MERGE_IF_EXCLUSIVE, axis=1) & ~np.isin(cells, cells[close])
+    joins = (close | alone)[:, None]
+    return Clustering(np.where(joins, candidates, -1), memberships * joins)
 
 
 def _parted(points: Floats, found: Clustering) -> Clustering:

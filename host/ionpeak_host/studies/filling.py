@@ -95,7 +95,7 @@ def enter(matching: MatchedStudy, row: int, results: Sequence[Filled | None]) ->
         if state == CellState.BELOW_NOISE:
             error = value / result.significance if result.significance else 0.0
             value = 0.0
-            if np.median(study.peaks.value[study.peaks.cluster == column]) < _SHOWS * error:
+            if matching.usual[column] < _SHOWS * error:
                 value, state = np.nan, CellState.DOUBTFUL
                 note = "a peak of the usual size would not show beside what is there"
         cell = row, int(column)

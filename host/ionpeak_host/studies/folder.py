@@ -3,7 +3,6 @@
 import os
 import re
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack
 from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
@@ -14,7 +13,7 @@ import numpy as np
 from ionpeak_host.errors import IonpeakError
 from ionpeak_host.formats import numbers, workbook
 from ionpeak_host.formats.documents import Document, provenance_in
-from ionpeak_host.formats.output import atomic_text, check_output
+from ionpeak_host.formats.output import atomic_folder, atomic_text, check_output
 from ionpeak_host.formats.source import Location, Source
 from ionpeak_host.formats.tables import Row, Table, read_table, save_workbook, write_csv
 from ionpeak_host.formats.times import series_times
@@ -22,7 +21,16 @@ from ionpeak_host.model.ladder import EXTRAPOLATED, INDEX_COLUMNS
 from ionpeak_host.model.peaks import ADDED_COLUMNS, DIMER_COLUMN
 from ionpeak_host.model.provenance import warnings_in
 from ionpeak_host.model.results import Content, short
-from ionpeak_host.model.study import PLACE, CellState, Cluster, Shift, Study, StudyPeaks
+from ionpeak_host.model.study import (
+    PLACE,
+    CellState,
+    Cluster,
+    Floats,
+    Shift,
+    Study,
+    StudyPeaks,
+    cell_states,
+)
 
 if TYPE_CHECKING:
     from .matching import MatchedStudy
@@ -30,6 +38,8 @@ if TYPE_CHECKING:
 _DESCRIPTION = Document("ionpeak study", 1, "the description of a study", " of ionpeak")
 _MANIFEST = "study.json"
 _TABLES = ("features", "clusters", "assignments", "measurements", "filled", "memberships", "states")
+_FURTHER = ("differences", "processed", "unmatched")  # that only some studies have
+_STATED = ("irm_assumed", "constants", "partial", "normalised_by", "imputed_by")
 _SHIFT = ("irm_factor", "retention_factor", "retention_offset_s")
 _ASSIGNED = ("cluster", "membership", "aligned_retention_s", "aligned_irm")
 _OF_RUNS = ("retention_bends", "blank", "raw_file", "irm_per_ms")
@@ -71,7 +81,7 @@ def check_folder(folder: Path, inputs: Sequence[Location | None]) -> None:
     if _is_workbook(folder):
         check_output(folder, inputs)
     elif folder.is_dir():
-        for name in (_MANIFEST, *(f"{table}.csv" for table in _TABLES)):
+        for name in (_MANIFEST, *(f"{table}.csv" for table in (*_TABLES, *_FURTHER))):
             check_output(folder / name, inputs)
     elif blocker := next((path for path in (folder, *folder.parents) if path.is_file()), None):
         raise IonpeakError(f"{blocker}: is a file; a study needs a folder")
@@ -87,13 +97,19 @@ def as_stored(study: Study) -> Study:
     def bends(shift: Shift) -> tuple[tuple[float, float], ...]:
         return tuple((round(at_s, 3), round(added_s, 3)) for at_s, added_s in shift.bends)
 
-    peaks, features = study.peaks, study.features.copy()
-    known = ~np.isnan(features)  # few of a large study's cells
-    features[known] = [short(value, 9) for value in features[known]]
+    def table(values: Floats) -> Floats:
+        """In place, since a large study has no memory for a copy."""
+        for row in values:
+            known = ~np.isnan(row)
+            row[known] = [short(value, 9) for value in row[known].tolist()]
+        return values
+
+    peaks = study.peaks
     return replace(
         study,
         clusters=[replace(cluster, **rounded(cluster)) for cluster in study.clusters],
-        features=features,
+        features=table(study.features),
+        processed=None if study.processed is None else table(study.processed),
         peaks=replace(peaks, retention_s=peaks.retention_s.round(6), irm=peaks.irm.round(6)),
         shifts=[replace(shift, bends=bends(shift), **rounded(shift)) for shift in study.shifts],
         raw_files=[file and os.path.realpath(file) for file in study.raw_files],
@@ -107,11 +123,10 @@ def write_study(folder: Path, matching: "MatchedStudy") -> None:
     manifest = {
         "value": study.value,
         "labels": list(study.labels),
-        **({"irm_assumed": True} if study.irm_assumed else {}),
-        **({"constants": study.constants} if study.constants else {}),
+        **{name: getattr(study, name) for name in _STATED if getattr(study, name)},
     }
     tables = {
-        "features": _features(study),
+        "features": _features(study, "features"),
         "clusters": study.table("clusters"),
         "assignments": _assignments(matching),
         "measurements": _measurements(_home(folder), matching),
@@ -119,19 +134,24 @@ def write_study(folder: Path, matching: "MatchedStudy") -> None:
         "memberships": _memberships(matching),
         "states": study.table("states"),
     }
+    if study.compared:
+        tables["differences"] = study.table("differences")
+    if study.processed is not None:
+        tables["processed"] = _features(study, "processed")
+    if any(entry.get("role") == "study" for entry in study.provenance.get("inputs", ())):
+        tables["unmatched"] = study.table("unmatched")
     if _is_workbook(folder):
         sheets = {name: _with_numbers(content, study) for name, content in tables.items()}
         sheets[_MANIFEST_SHEET] = [_MANIFEST], [[_DESCRIPTION.as_text(manifest, {}, indent=0)]]
         save_workbook(folder, sheets, study.provenance)
         return
-    folder.mkdir(parents=True, exist_ok=True)
-    with ExitStack() as files:
-        stream = files.enter_context(atomic_text(folder / _MANIFEST))
-        stream.write(_DESCRIPTION.as_text(manifest, study.provenance, indent=1))
+    stale = [f"{name}.csv" for name in _FURTHER] if is_study(folder) else []
+    with atomic_folder(folder, stale) as draft:
+        with atomic_text(draft / _MANIFEST) as stream:
+            stream.write(_DESCRIPTION.as_text(manifest, study.provenance, indent=1))
         for name, content in tables.items():
-            stream = files.enter_context(atomic_text(folder / f"{name}.csv"))
-            write_csv(stream, *content)
-            stream.flush()
+            with atomic_text(draft / f"{name}.csv") as stream:
+                write_csv(stream, *content)
 
 
 def _with_numbers(content: Content, study: Study) -> Content:
@@ -139,7 +159,7 @@ def _with_numbers(content: Content, study: Study) -> Content:
     header, rows = content[0], [list(row) for row in content[1]]
     for place, column in enumerate(header):
         texts = [row for row in rows if isinstance(row[place], str) and row[place]]
-        if column in ("measurement", "name", "compound", "also_fits", "raw_file"):
+        if column in ("measurement", "name", "compound", "also_fits", "raw_file", "label"):
             continue
         if all(_PLAIN_NUMBER.fullmatch(row[place]) for row in texts):
             # As numbers, the labels 1.1 and 1.10 would be one.
@@ -196,13 +216,13 @@ def _memberships(matching: "MatchedStudy") -> Content:
     return ("row", "cluster", "membership"), rows
 
 
-def _features(study: Study) -> Content:
+def _features(study: Study, name: str) -> Content:
     def label(text: str) -> str | float:
         """A negative number must not be marked as text for a spreadsheet."""
         number = numbers.parse(text) if text.startswith("-") else None
         return text if number is None else number
 
-    (header, rows), end = study.table(), 1 + len(study.labels)
+    (header, rows), end = study.table(name), 1 + len(study.labels)
     return header, ([row[0], *map(label, row[1:end]), *row[end:]] for row in rows)
 
 
@@ -224,14 +244,16 @@ def _filled(matching: "MatchedStudy") -> Content:
 
 def _measurements(home: str, matching: "MatchedStudy") -> Content:
     study = matching.study
+    divisor = ["divisor"] if study.normalised_by else []
     rows = (
         [x.name, x.recorded and x.recorded.isoformat(" "), len(x.rows)]
         + [_short(getattr(shift, name)) for name in _SHIFT]
         + [" ".join(f"{at_s:.3f}:{added_s:+.3f}" for at_s, added_s in shift.bends)]
         + ["yes" * study.blanks[i], _relative(study.raw_files[i], home), study.irm_per_ms[i]]
+        + [study.divisors[i]] * len(divisor)
         for i, (x, shift) in enumerate(zip(matching.listings, study.shifts, strict=True))
     )
-    return ("measurement", "recorded", "peaks", *_SHIFT, *_OF_RUNS), rows
+    return ("measurement", "recorded", "peaks", *_SHIFT, *_OF_RUNS, *divisor), rows
 
 
 def _short(value: float) -> float:
@@ -300,16 +322,22 @@ def read_study(path: str | Path) -> Study:
             raise row.error(f"the {column} {row.text(column)!r} is not in {column}s.csv")
         return index[column][row.text(column)]
 
-    features = np.full((len(names), len(clusters)), np.nan)
     labels = {column: [""] * len(names) for column in label_columns}
-    for row in rows("features", "measurement", *labels, *(c.column for c in clusters)):
-        number = lookup(row, "measurement")
-        features[number] = np.array([row.optional(c.column) for c in clusters], dtype=np.float64)
-        for column, texts in labels.items():
-            texts[number] = row.text(column)
 
+    def values(name: str) -> Floats:
+        table = np.full((len(names), len(clusters)), np.nan)
+        for row in rows(name, "measurement", *labels, *(c.column for c in clusters)):
+            number = lookup(row, "measurement")
+            table[number] = np.array([row.optional(c.column) for c in clusters], dtype=np.float64)
+            for column, texts in labels.items():
+                texts[number] = row.text(column)
+        return table
+
+    normalised_by, imputed_by = (str(manifest.get(n, "")) for n in ("normalised_by", "imputed_by"))
+    processed = values("processed") if normalised_by or imputed_by else None
+    features = values("features")
     filled = np.zeros(features.shape, dtype=bool)
-    states = np.where(np.isnan(features), CellState.NOT_FOUND, CellState.FOUND).astype(object)
+    states = cell_states(features)
     notes = {}
     for row in rows("filled", "measurement", "cluster"):
         cell = lookup(row, "measurement"), lookup(row, "cluster")
@@ -341,6 +369,11 @@ def read_study(path: str | Path) -> Study:
         times=series_times(labels, recorded),
         provenance=manifest["provenance"],
         warnings=warnings_in(manifest["provenance"]),
+        partial=bool(manifest.get("partial")),
+        normalised_by=normalised_by,
+        divisors=[row.optional("divisor") for row in runs],
+        imputed_by=imputed_by,
+        processed=processed,
     )
 
 

@@ -61,6 +61,7 @@ class Listing:
     family: str | None = None  # if the list tells
     irm_per_ms: float | None = None  # of its raw file
     irm_assumed: bool = False
+    rip_height: float | None = None  # in its raw file
 
     def __getitem__(self, quantity: str) -> Floats:
         return self.values[:, _QUANTITIES.index(quantity)]
@@ -169,7 +170,7 @@ def _from_table(table: Table, file_name: str, typed: bool) -> list[Listing]:
 
     groups: dict[str, list[Row]] = {}
     for row in table.rows:
-        name = row.text(key) if key else file_name
+        name = row.name(key) if key else file_name
         groups.setdefault(measurement_name(name) if typed else name, []).append(row)
     if "" in groups:
         raise groups[""][0].error("the peak has no measurement")

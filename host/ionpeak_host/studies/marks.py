@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from ionpeak import Peak
 from ionpeak_host.model import dimers
-from ionpeak_host.model.study import CellState, Study, StudyPeaks
+from ionpeak_host.model.study import CellState, Study, StudyPeaks, cell_states
 
 from .listings import Listing
 from .plane import Floats
@@ -23,11 +23,10 @@ _FLAGGED = (  # the later one wins
 )
 
 
-def states_of(peaks: StudyPeaks, flags: Floats, shape: tuple[int, int]) -> NDArray[np.object_]:
+def states_of(peaks: StudyPeaks, flags: Floats, features: Floats) -> NDArray[np.object_]:
     """The state of each cell, from the flags of its peaks; NaN is no flag."""
-    states = np.full(shape, CellState.NOT_FOUND.value, dtype=object)
+    states = cell_states(features)
     kept, bits = peaks.cluster >= 0, np.nan_to_num(flags).astype(int)
-    states[peaks.measurement[kept], peaks.cluster[kept]] = CellState.FOUND.value
     for mask, state in _FLAGGED:
         flagged = kept & (bits & mask > 0)
         states[peaks.measurement[flagged], peaks.cluster[flagged]] = state.value

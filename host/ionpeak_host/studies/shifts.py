@@ -15,7 +15,7 @@ _RETENTION_FACTORS = np.exp(np.linspace(-0.25, 0.25, 41))
 _IRM_FACTORS = np.exp(np.linspace(-0.015, 0.015, 11))
 _SCATTER = np.array([0.5, 0.5])  # of a shared peak about its place, in the units of the plane
 _SAMPLE = 64  # measurements from which the common pattern is drawn
-_MAX_LANDMARKS = 300
+_MAX_LANDMARKS, _LEAST_SHARE = 300, 0.15  # of the measurements, that must have a landmark
 _KNOTS = 9  # of a bend, evenly spaced in the units of the plane
 _BEND = 2.0  # units of the plane: how far a run is expected to depart from a straight line
 _BEND_LENGTH = 0.3  # of the run: over this it bends one way
@@ -63,6 +63,31 @@ def estimate_shifts(
     return shifts, [number for number, fit in enumerate(fits) if fit is None]
 
 
+def shifts_onto(
+    positions: Sequence[Floats],
+    rip_irm: Sequence[float | None],
+    plane: Plane,
+    study: tuple[Floats, Floats, float | None],
+) -> tuple[list[Shift], list[int]]:
+    """`estimate_shifts` onto the axes of a finished `study`, for each measurement by itself.
+
+    The study is given as its clusters' places, the share of its measurements that has each, and
+    the IRM of its RIP.
+    """
+    places, shares, usual_rip = study
+    common = np.argsort(-shares, kind="stable")[:_MAX_LANDMARKS]
+    common = common[shares[common] >= _LEAST_SHARE]
+    shifts, unsure = [], []
+    for number, (own, rip) in enumerate(zip(positions, rip_irm, strict=True)):
+        by_rip = Shift(irm_factor=usual_rip / rip if rip and usual_rip else 1.0)
+        fit = _fit(by_rip.apply(own), places[common], shares[common], plane)
+        shifts.append(
+            replace(fit, irm_factor=fit.irm_factor * by_rip.irm_factor) if fit else by_rip
+        )
+        unsure += [] if fit else [number]
+    return shifts, unsure
+
+
 def _about_the_median_bend(fits: list[Shift | None]) -> list[Shift | None]:
     """If most runs need the same bend, it is the pattern that is bent. All have the same knots."""
     bent = next((fit for fit in fits if fit and fit.bends), None)
@@ -107,7 +132,7 @@ def _landmarks(sample: Sequence[Floats], plane: Plane) -> tuple[Floats, Floats]:
     _, labels, counts = _group(sample, plane)
     sums = np.column_stack([np.bincount(labels, axis) for axis in np.concatenate(sample).T])
     common = np.argsort(-counts, kind="stable")[:_MAX_LANDMARKS]
-    common = common[counts[common] >= max(2, 0.15 * len(sample))]
+    common = common[counts[common] >= max(2, _LEAST_SHARE * len(sample))]
     return (sums / np.bincount(labels)[:, None])[common], counts[common] / len(sample)
 
 

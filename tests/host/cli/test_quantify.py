@@ -116,11 +116,27 @@ def test_inputs_and_other_measurements_are_not_overwritten(lab, output):
     assert (lab / output).read_bytes() == before
 
 
-def test_the_example_list_says_where_it_is_valid(lab, capsys):
-    assert main("quantify sample.csv --compounds acetone-isoprene".split()) == 0
+def test_a_list_for_another_instrument_is_refused(lab, capsys):
+    assert main("quantify sample.csv --compounds acetone-isoprene".split()) == 1
     captured = capsys.readouterr()
-    assert [row["compound"] for row in table(captured.out)] == ["acetone", "isoprene"]
-    assert "only for the instrument of Alho (2014)" in captured.err
+    assert not captured.out and "only for the instrument of Alho (2014)" in captured.err
+    assert "'acetone' would lie at 8.7 s and 0.246 Vs/cm², where no ion is" in captured.err
+
+
+def test_an_entry_where_no_ion_is_gets_no_volume(lab, tmp_path, capsys):
+    (tmp_path / "mixed.csv").write_text("name,irm,retention_s\nfast,0.25,9\nabsent,0.7,9\n")
+    assert main(["quantify", "sample.csv", "--compounds", str(tmp_path / "mixed.csv")]) == 0
+    fast, absent = table(capsys.readouterr().out)
+    assert (fast["status"], fast["volume"], absent["volume"]) == ("unresolved", "", "0")
+
+
+def test_results_as_json_are_json_and_make_a_page(lab, tmp_path):
+    path = tmp_path / "results.json"
+    assert main([*"quantify sample.csv --compounds list.csv -o".split(), str(path)]) == 0
+    whole = json.loads(path.read_text())
+    assert whole["provenance"]["function"] == "quantify" and whole["rows"][0]["volume"] > 0
+    assert main(["report", str(path), "-o", str(tmp_path / "results.html")]) == 0
+    assert str(whole["rows"][0]["volume"]) in (tmp_path / "results.html").read_text("utf-8")
 
 
 def test_extract_does_not_import_scipy(lab):

@@ -2,12 +2,9 @@
 
 import csv
 
-import numpy as np
 import pytest
-from scipy.stats import kruskal
 
 from ionpeak_host.cli import main
-from ionpeak_host.reports.study import separation
 
 
 def write(path, rows):
@@ -34,11 +31,16 @@ def points(page, plot):
 def test_clusters_are_compared_by_label_and_over_time(show, peak_table, tmp_path, markup):
     rows = [[f"m{m}", 5 * m, markup if m % 2 else "control", 20 + m] for m in range(10)]
     labels = write(tmp_path / "labels.csv", [["measurement", "time_min", "diet", "age"], *rows])
-    assert main(["cluster", peak_table, "--labels", labels, "-o", str(tmp_path / "study")]) == 0
+    flags = ["--labels", labels, "--impute", "half-minimum"]
+    assert main(["cluster", peak_table, *flags, "-o", str(tmp_path / "study")]) == 0
     page = show(tmp_path / "study")
 
     assert "at 70.0 s" in page.inner_text("#chosen")  # the cluster that divides the classes best
-    assert page.locator("tr[aria-selected] td").all_text_contents()[-1] == markup
+    first = page.locator("tbody tr:first-child[aria-selected] td").all_text_contents()
+    assert first[3:6] + first[7:8] == [markup, "2.04", "1.00", "5 + 0"]
+    assert float(first[6]) == pytest.approx(3 * 2 / 252, rel=0.1)  # of three tests, 5 against 5
+    assert page.inner_text("#discoveries").startswith("1 of 3 tested")
+    assert points(page, "#volcano")[0][0][0] == pytest.approx(-1.03, abs=0.01)
     ticks = page.locator("#comparison g.xtick").all_text_contents()
     assert ticks[0].startswith("<img src=x") and ticks[0].endswith("5 of 5")
     assert ticks[1] == "controlfound in 0 of 5"
@@ -50,6 +52,7 @@ def test_clusters_are_compared_by_label_and_over_time(show, peak_table, tmp_path
     page.locator("#chosen", has_text="at 40.0 s").wait_for()
     assert points(page, "#series")[0] == [[5, 15, 25, 35, 45], [20, 40, 60, 80, 100]]
     page.select_option("#label", "age")
+    assert page.is_hidden("#differences") and "FDR" not in page.inner_text("thead")
     assert points(page, "#comparison") == [[list(range(20, 30)), list(range(10, 110, 10))]]
     page.click("[data-scale=absolute]")
     assert page.locator("#features").evaluate("plot => plot.data[0].z[9][1]") == pytest.approx(2)
@@ -62,12 +65,3 @@ def test_a_study_needs_neither_labels_nor_times(show, peak_table, tmp_path):
     page.click("tbody tr:nth-child(2)")
     assert points(page, "#series")[0] == [list(range(1, 11)), list(range(10, 110, 10))]
     assert page.is_hidden("#comparison")
-
-
-def test_separation_is_the_effect_size_of_kruskal_and_wallis():
-    values = np.array([3.0, np.nan, 1, 8, 6, np.nan, 7, 2, 99])
-    texts = ["a", "a", "a", "b", "b", "c", "c", "c", ""]
-    share, highest = separation(np.column_stack([values, np.ones(9)]), texts)
-    statistic = kruskal([3, 0, 1], [8, 6], [0, 7, 2]).statistic
-    assert share == pytest.approx([statistic / 7, 0])
-    assert highest == ["b", ""]

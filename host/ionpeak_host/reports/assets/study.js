@@ -15,6 +15,8 @@ start(async () => {
   }
 
   const runs = DATA.runs && (await loadSpectra());
+  const differences = () => label()?.differences;
+  let markRow;
   const means = runs && meanMaps(runs, choose);
   const scale = buttonSwitch("scales", "scale", "relative", showFeatures);
   const layout = buttonSwitch("layouts", "layout", "one", showGallery);
@@ -62,7 +64,13 @@ start(async () => {
       showMap(),
       drawSeries(cluster, groups(), byId("by-time").checked),
       label() && drawComparison(cluster, groups(), label()),
+      differences() && drawVolcano(differences(), chosen),
     ]);
+  }
+
+  function showTable() {
+    markRow = clusterTable(differences(), choose);
+    byId("differences").hidden = !differences();
   }
 
   const showAll = () => Promise.all([showChosen(), showFeatures(), showSpectra(), pca() && showPca()]);
@@ -81,14 +89,20 @@ start(async () => {
     ]);
   }
 
-  const markRow = sortableTable(byId("table"), DATA.columns, DATA.rows, choose);
   for (const { name } of DATA.labels) element("option", byId("label"), name);
   byId("label").selectedIndex = DATA.firstLabel;
+  chosen = differences()?.order[0] ?? chosen;
+  showTable();
   byId("label-box").hidden = byId("comparison").hidden = !DATA.labels.length;
   if (!DATA.labels.length) byId("charts").className = "";
   byId("by-time-box").hidden = !DATA.times;
   byId("by-time").checked = Boolean(DATA.times) && evenInTime();
-  byId("label").onchange = showAll;
+  byId("label").onchange = async () => {
+    showTable();
+    showDriftColumn(Object.keys(DATA.drift.axes).find((name) => DATA.drift.axes[name] === drift));
+    await showAll();
+    watchVolcano();
+  };
   byId("by-time").onchange = showChosen;
   byId("gallery").hidden = byId("means").hidden = !runs;
   byId("no-spectra").hidden = Boolean(runs);
@@ -110,6 +124,14 @@ start(async () => {
   byId("map").on("plotly_click", pick);
   onMove("map", () => labelClusterMap(chosen, byId("names").checked));
   byId("features").on("plotly_click", ({ points: [{ x }] }) => later(() => choose(columns[x].index)));
+  let watched = false;
+  function watchVolcano() {
+    if (watched || !differences()) return;
+    watched = true;
+    byId("volcano").on("plotly_click", pick);
+    onMove("volcano", () => differences() && labelVolcano(differences(), chosen));
+  }
+  watchVolcano();
   if (pca()) {
     byId("loadings").on("plotly_click", pick);
     onMove("loadings", () => labelLoadings(pca(), components(), chosen));

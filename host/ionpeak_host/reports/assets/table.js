@@ -12,12 +12,13 @@ function showAsTags(cell) {
 }
 
 // A sortable table. `columns` are [title, unit, decimals]; `onPick` gets a row's index in `rows`.
+// The rows start in the order of the indices in `ranking`.
 // Returns a function that marks a row as chosen and scrolls to it.
-function sortableTable(box, columns, rows, onPick) {
+function sortableTable(box, columns, rows, onPick, ranking = []) {
   const table = element("table", box);
   const head = element("tr", element("thead", table));
   const body = element("tbody", table);
-  const kinds = columns.map((_, c) => (rows.some((r) => typeof r[c] === "string") ? "text" : ""));
+  const kinds = columns.map((_, c) => (rows.some((r) => typeof r[c] === "string" && r[c] !== "∞") ? "text" : ""));
   const shown = [...columns.keys()].filter((c) => rows.some((r) => r[c] !== null && r[c] !== ""));
   const lines = rows.map((row, index) => {
     const tr = element("tr", body);
@@ -29,13 +30,14 @@ function sortableTable(box, columns, rows, onPick) {
     tr.onclick = () => onPick(index);
     return tr;
   });
+  body.append(...ranking.map((index) => lines[index]));
 
   function sort(c, th) {
     const sign = th.getAttribute("aria-sort") === "ascending" ? -1 : 1;
     for (const other of head.children) other.removeAttribute("aria-sort");
     th.setAttribute("aria-sort", sign > 0 ? "ascending" : "descending");
     const order = [...rows.keys()].sort((i, j) => {
-      const [a, b] = [rows[i][c], rows[j][c]];
+      const [a, b] = [rows[i][c], rows[j][c]].map((value) => (value === "∞" ? Number.MAX_VALUE : value));
       const [noA, noB] = [a, b].map((value) => value === null || value === "");
       if (noA || noB) return noA - noB; // empty cells go last either way
       return sign * (kinds[c] ? `${a}`.localeCompare(b, "en", { numeric: true }) : a - b);
