@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from ionpeak_host.api.quantify import quantify as quantify
     from ionpeak_host.api.reduce import reduce as reduce
     from ionpeak_host.api.report import report as report
+    from ionpeak_host.api.watch import watch as watch
     from ionpeak_host.errors import IonpeakError as IonpeakError
     from ionpeak_host.extraction.presets import preset as preset
     from ionpeak_host.formats import from_matrix as from_matrix
@@ -45,6 +46,7 @@ _HOMES = {
     "read_study": "studies.folder",
     "reduce": "api.reduce",
     "report": "api.report",
+    "watch": "api.watch",
 }
 __all__ = list(_HOMES)
 _HOMES["FeatureTable"] = "api.feature_table"  # not in __all__, since it needs scikit-learn
