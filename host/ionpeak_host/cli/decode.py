@@ -3,10 +3,11 @@
 import argparse
 import sys
 
-from ionpeak_host.device.capture import counted, printable, read_capture
+from ionpeak_host.device.capture import Capture, counted, printable, read_capture
+from ionpeak_host.device.events import Events, JsonLines
 from ionpeak_host.device.runs import save_runs
 from ionpeak_host.errors import IonpeakError
-from ionpeak_host.formats.output import check_output
+from ionpeak_host.formats.output import atomic_text, check_output
 
 EXAMPLE = "ionpeak decode run.cap -o peaks.csv"
 
@@ -22,11 +23,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         choices=("peaks", "models"),
         help="of the runs that extracted peaks, or of those that monitored (as the last run did)",
     )
+    parser.add_argument(
+        "--json", action="store_true", help="all reports, one JSON object a line, and no table"
+    )
 
 
 def run(args: argparse.Namespace) -> int:
     capture = read_capture(args.capture)
     check_output(args.output, [args.capture])
+    if args.json:
+        return _as_lines(args, capture)
     runs = capture.runs
     monitored = args.table == "models" if args.table else bool(runs) and runs[-1].monitored
     capture.runs = [one for one in runs if one.monitored == monitored]
@@ -44,4 +50,17 @@ def run(args: argparse.Namespace) -> int:
         save_means(args.output, capture.runs)
     for warning in warnings:
         print(printable(f"warning: {args.capture}: {warning}"), file=sys.stderr)
+    return 0
+
+
+def _as_lines(args: argparse.Namespace, capture: Capture) -> int:
+    if args.format or args.table:
+        raise IonpeakError("--json writes all reports; --format and --table are for a table")
+    runs, capture.runs = capture.runs, []  # each run tells its own warnings
+    with atomic_text(args.output) as stream:
+        events = Events([JsonLines(stream)])
+        for run in runs:
+            events.whole(run)
+        for warning in capture.warnings:
+            events.warning(warning)
     return 0

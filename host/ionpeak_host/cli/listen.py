@@ -2,18 +2,21 @@
 
 import argparse
 import signal
+import sys
 from contextlib import ExitStack, suppress
 
 from ionpeak import report
 from ionpeak_host.device.capture import capture_file, so_far
+from ionpeak_host.device.events import Events, JsonLines, Sink
 from ionpeak_host.device.following import Follower
 from ionpeak_host.device.live import Monitor
-from ionpeak_host.device.ports import REAPPEARS_S, SerialPort, add_port_arguments
+from ionpeak_host.device.ports import REAPPEARS_S, SerialPort, add_port_arguments, patience_s
 from ionpeak_host.errors import IonpeakError
 
 EXAMPLE = """\
 ionpeak listen --port /dev/ttyACM0 --capture today.cap
-ionpeak listen --port /dev/ttyACM0 --start --runs 1 > peaks.csv"""
+ionpeak listen --port /dev/ttyACM0 --start --runs 1 > peaks.csv
+ionpeak listen --port socket://127.0.0.1:4854 --json --mqtt mqtt://localhost/ionpeak/lab"""
 
 _MOST_FRAMES = 200_000  # days of monitoring, which may go on for weeks
 
@@ -27,12 +30,36 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     control.add_argument(
         "--stop", action="store_true", help="end the current run, show its last peaks and quit"
     )
+    add = parser.add_argument_group("for other programs").add_argument
+    add("--json", action="store_true", help="write one JSON object a line, in place of the table")
+    add("--mqtt", metavar="URL", help="publish to mqtt://[USER@]HOST[:PORT][/TOPIC] or mqtts://...")
+    add("--mqtt-password-file", metavar="FILE", help="(the variable IONPEAK_MQTT_PASSWORD)")
+    add("--mqtt-ca", metavar="FILE", help="the certificates to trust (the system's)")
 
 
 def run(args: argparse.Namespace) -> int:
     if args.runs is not None and args.runs < 1:
         raise IonpeakError(f"--runs must be 1 or more, not {args.runs}")
-    monitor = Monitor("run")
+    if not args.mqtt and (args.mqtt_password_file or args.mqtt_ca):
+        raise IonpeakError("--mqtt-password-file and --mqtt-ca need --mqtt")
+    sinks: list[Sink] = [JsonLines(sys.stdout)] if args.json else []
+    monitor = Monitor("run", events=Events(sinks), silent=args.json)
+    if not args.mqtt:
+        return _listen(args, monitor)
+    from ionpeak_host.device.broker import Broker
+    from ionpeak_host.device.dashboard import Dashboard
+
+    broker = Broker(args.mqtt, args.mqtt_password_file, args.mqtt_ca, Monitor("").say)
+    sinks.append(Dashboard(broker))
+    broker.open()
+    try:
+        status = _listen(args, monitor)
+    finally:
+        is_delivered = broker.close(patience_s())
+    return status or int(not is_delivered)
+
+
+def _listen(args: argparse.Namespace, monitor: Monitor) -> int:
     if args.capture:
         monitor.capture = so_far(args.capture)
         monitor.capture.errors.clear()  # a fault that lasts is to be shown again

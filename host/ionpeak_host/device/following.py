@@ -97,6 +97,7 @@ class Follower:
                 self._monitor.draw()
             except LinkLost as error:
                 self._monitor.say(f"warning: {error}; waiting for the device")
+                self._monitor.events.state(None)
                 self.away = True
                 self._reconnect()
 
@@ -108,6 +109,8 @@ class Follower:
     def _greet(self, need_reply: bool = True) -> None:
         self._state = self._link.greet(need_reply=need_reply)
         self._errors = len(self._monitor.capture.errors)
+        if self._state:
+            self._monitor.events.state(self._state)
 
     def _reconnect(self) -> None:
         """Wait for the device to come back: a board's USB port goes away during a reset."""
@@ -137,6 +140,7 @@ class Follower:
             raise IonpeakError(f"{link.port.name}: no answer from the device in {silent_s:.0f} s")
         if silent_s > limit_s and not self.away:
             monitor.say(f"warning: {link.port.name}: the device is silent for {silent_s:.0f} s")
+            monitor.events.state(None)
             self.away = True
         elif link.answers and silent_s < PING_S:
             if self.away or not self._state or len(monitor.capture.errors) > self._errors:
@@ -160,6 +164,8 @@ class Follower:
                     return
                 if self._skips(monitor.waiting[0]):
                     self._catch_up()
+                if self._state and monitor.events.sinks:
+                    self._greet()  # another host may have changed the compounds
                 monitor.show(monitor.waiting.pop(0))
                 continue
             undated = self._state and not (link.older or run.recorded or run.end)

@@ -21,6 +21,7 @@ from ionpeak_host.model.peaks import ADDED_COLUMNS, COLUMNS, added_cells, table_
 
 from . import means
 from .capture import Capture, printable, write_all
+from .events import Events
 from .live_means import MeansView
 from .runs import Run, alarm_cells, compound_names, counted
 
@@ -110,11 +111,21 @@ class Monitor:
 
     Peaks go to standard output: as a table on a terminal, else as CSV rows if `rows`. The rest
     goes to standard error. `spectra` is the length of a replay, for its progress bar. Each run is
-    shown as it comes, unless `guided`: then it waits in `waiting` for `show` and `close`.
+    shown as it comes, unless `guided`: then it waits in `waiting` for `show` and `close`. With
+    `events`, they are told all that is shown; if `silent`, standard output is left to them.
     """
 
-    def __init__(self, name: str, *, rows: bool = True, spectra: int = 0) -> None:
+    def __init__(
+        self,
+        name: str,
+        *,
+        rows: bool = True,
+        spectra: int = 0,
+        events: Events | None = None,
+        silent: bool = False,
+    ) -> None:
         self.capture = Capture(name)
+        self.events = events or Events(())
         self.file: BinaryIO | None = None
         self.guided = False
         self.run: Run | None = None
@@ -122,8 +133,8 @@ class Monitor:
         self.named = False  # the rows get the columns `compound` and `alarm`
         self.alarming = False  # rows of models get `alarm` only if the list can raise one
         self._spectra, self._sent = spectra, 0
-        self._tabular = sys.stdout.isatty()
-        self._write_row = csv_writer(sys.stdout) if rows and not self._tabular else None
+        self._tabular = sys.stdout.isatty() and not silent
+        self._write_row = csv_writer(sys.stdout) if rows and not (self._tabular or silent) else None
         self._headed = self._titled = self._checked = False
         self._peaks = self._errors = self._alarms = self._doubts = 0  # of the run, shown so far
         self._changes = 0  # of its health, likewise
@@ -134,11 +145,11 @@ class Monitor:
         self._means: MeansView | None = None  # of a monitored run
         self._of_means = False  # the rows are those of the table of models
         self.keeps_means = bool(spectra)  # else `run.means` has only those not yet shown
-        self._drawn_at = 0.0
+        self._drawn_at, self._may_draw = 0.0, not silent
         self._live: Live | None = None
 
     def __enter__(self) -> "Monitor":
-        if self._console.file.isatty() and not self._console.is_dumb_terminal:
+        if self._may_draw and self._console.file.isatty() and not self._console.is_dumb_terminal:
             self._live = Live(
                 console=self._console,
                 auto_refresh=False,
@@ -174,6 +185,8 @@ class Monitor:
 
     def say(self, message: str) -> None:
         print(printable(message), file=sys.stderr, flush=True)
+        if message.startswith(("warning: ", "device: ")) or ": device: " in message:
+            self.events.warning(message.removeprefix("warning: "))
 
     def draw(self, sent: int = 0) -> None:
         """Bring the screen up to date, at most five times a second."""
@@ -189,6 +202,7 @@ class Monitor:
         self._peaks = self._errors = self._alarms = self._doubts = self._changes = self._timed = 0
         self._busy_ms = self._worst_ms = 0.0
         self._means, self._checked = None, False
+        self.events.start(run)
         self._update(run)
 
     def _head(self, run: Run) -> None:
@@ -213,6 +227,7 @@ class Monitor:
         view = self._means = self._means or MeansView(run, self.say)
         for mean in run.means[view.taken :]:
             view.add(mean)
+            self.events.mean(run, mean)
             if self._of_means and self._write_row:
                 for row in means.rows(run.name, mean, self.named, self.alarming):
                     self._row(row)
@@ -233,6 +248,7 @@ class Monitor:
                 added_cells(peak, usual_rip(run.statuses)),
             )
             name, alarm = compound_names([peak])[0], alarm_cells([peak])[0]
+            self.events.peak(run, number, peak)
             if not self._of_means:
                 self._row(self._cells(row, name, added, alarm))
         if run.monitored:
@@ -241,7 +257,9 @@ class Monitor:
             self.say(f"{run.name}: device: {error}")
         for compound in run.alarms[self._alarms :]:
             self.say(f"{run.name}: alarm: {compound}" + (run.origin and f" ({run.origin})"))
+            self.events.alarm(run, compound)
         for number, (at_s, state) in enumerate(run.health[self._changes :], self._changes):
+            self.events.health(run, at_s, state)
             if state != "ok":
                 self.say(f"warning: {run.name}: not healthy at {at_s:.1f} s: {state}")
             elif number:
@@ -258,6 +276,7 @@ class Monitor:
             self._busy_ms += spectra * status.mean_ms
             self._worst_ms = max(self._worst_ms, status.worst_ms)
             self._status = status
+            self.events.status(run, status)
             if plain:
                 self.say(f"{_signal(status)}  {_health(status)}  {_losses(run).plain}")
             if len(run.statuses) > _KEPT_STATUSES:  # a run may go on for weeks
@@ -296,6 +315,7 @@ class Monitor:
         for line in run.losses():
             if line not in told:
                 self.say(f"warning: {line}")
+        self.events.end(run)
 
     def _screen(self) -> RenderableType:
         run = self.run
