@@ -3,6 +3,7 @@
 A module imports only from the rows below its own (docs/architecture.md):
 
     boot, __main__, selftest        ways in
+    linux                           the ports and sources of a Raspberry Pi
     device                          the run loop
     requests                        what the host asks for
     configuring                     taking settings into use

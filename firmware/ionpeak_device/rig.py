@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from .interfaces import Config
 
 _BUILT_IN = "adc", "host", "synthetic"
+_OF_LINUX = "stream", "soundcard"
 _BEARING = "instrument", "settings", "source", "source_options", "kernels", "monitor"
 # What a run needs beyond its buffers and the code that is loaded now: its chains, the background
 # that it hands on, the reports that wait, and a spectrum's garbage.
@@ -114,12 +115,25 @@ def _source_class(settings: "Config") -> "Any":
     module = name if wiring.gate_output(settings) is None else "gated"
     module = "ionpeak_device.sources." + module if name in _BUILT_IN else module
     try:
+        if name in _OF_LINUX and not _is_users(name):
+            module = "ionpeak_device.linux." + name
         if name == "adc":
             __import__("_rp2")
         __import__(module)
         return sys.modules[module].Source
     except (ImportError, AttributeError) as error:
         raise ValueError(f"source {name}: {faults.explain(error)}") from None
+
+
+def _is_users(name: str) -> bool:
+    """A builder's module beside the settings file keeps its name, as in release 0.2.0."""
+    try:
+        open(name + ".py").close()
+        return True
+    except OSError:
+        if sys.implementation.name == "micropython":
+            raise ImportError("this needs a Linux computer, such as a Raspberry Pi") from None
+        return False
 
 
 def _extractor_class(settings: "Config") -> "Any":

@@ -110,8 +110,12 @@ class Tap:
             try:
                 samples[:] = spectrum
             except (TypeError, NotImplementedError, ValueError):  # such as a list, or ulab's array
-                for i in range(self._points):
-                    samples[i] = min(max(round(spectrum[i]), -32768), 32767)
+                if hasattr(spectrum, "astype"):  # numpy's
+                    spectrum = spectrum.clip(-32768, 32767).round().astype("h")
+                    samples[:] = array("h", spectrum.tobytes())
+                else:
+                    for i in range(self._points):
+                        samples[i] = min(max(round(spectrum[i]), -32768), 32767)
         elif self._waiting:
             return
         elif isinstance(spectrum, array) and "'h'" in repr(spectrum[:0]):

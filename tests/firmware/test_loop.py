@@ -185,7 +185,7 @@ def test_each_module_imports_only_from_the_rows_below_its_own():
     table = [line for line in ionpeak_device.__doc__.splitlines() if line.startswith("    ")]
     rows = {name: row for row, line in enumerate(table) for name in line.split("  ")[2].split(", ")}
     folder = Path(ionpeak_device.__file__).parent
-    assert {path.stem for path in folder.glob("*.py")} | {"sources"} == {*rows, "__init__"}
+    assert {path.stem for path in folder.glob("*.py")} | {"sources", "linux"} == {*rows, "__init__"}
     for path in set(folder.glob("*.py")) - {folder / "__init__.py"}:
         for node in ast.walk(ast.parse(path.read_text())):
             if isinstance(node, ast.ImportFrom) and node.level:

@@ -22,6 +22,7 @@ _NOT_FOR_BOARDS = (
     "ionpeak/report/decoder.py",
     "ionpeak_device/__main__.py",
     "ionpeak_device/interfaces.py",
+    "ionpeak_device/linux/",
     "ionpeak_device/posix.py",
 )
 
@@ -53,7 +54,7 @@ def sources(**folders: Path) -> dict[str, Path]:
         folder = folders.get(package, Path(spec.origin).parent)
         for path in sorted(folder.rglob("*.py")):
             found[f"{package}/{path.relative_to(folder).as_posix()}"] = path
-    return {name: path for name, path in found.items() if name not in _NOT_FOR_BOARDS}
+    return {name: path for name, path in found.items() if not name.startswith(_NOT_FOR_BOARDS)}
 
 
 def _check_for_risc_v(compiler: Path) -> None:

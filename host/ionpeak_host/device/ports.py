@@ -78,7 +78,7 @@ class SerialPort:
     """
 
     def __init__(self, url: str, baud: int = BAUD, wait_s: float = 0.0) -> None:
-        self.name = url
+        self.name, self._is_socket = url, url.startswith("socket://")
         limit_s = patience_s()
         deadline = time.monotonic() + min(wait_s, limit_s)
         while True:
@@ -112,11 +112,19 @@ class SerialPort:
         try:
             data += self._serial.read(1)
             while data and len(data) < 4096 and (waiting := self._serial.in_waiting):
-                data += self._serial.read(waiting)
+                data += self._read_socket() if self._is_socket else self._serial.read(waiting)
         except OSError as error:
             if not data:  # else the next read fails too, and these bytes are not lost
                 raise LinkLost(f"{self.name}: the link was cut") from error
         return bytes(data)
+
+    def _read_socket(self) -> bytes:
+        """pyserial says of a socket only whether a byte waits, not how many do."""
+        self._serial.timeout = 0
+        try:
+            return bytes(self._serial.read(4096))
+        finally:
+            self._serial.timeout = POLL_S
 
     def write(self, data: bytes) -> None:
         try:

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -78,3 +79,5 @@ def install(port: str | None, profile: Profile, replace: bool, say: Say) -> None
     say(f"wrote {unit_path}; to start it now and at every boot:")
     say("  systemctl --user daemon-reload && systemctl --user enable --now ionpeak")
     say("  loginctl enable-linger")
+    for url in dict.fromkeys(re.findall(r"socket://[^\s\"]+", unit.decode())):
+        say(f"on this computer, the other commands then reach it with --port {url}")

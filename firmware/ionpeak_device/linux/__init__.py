@@ -1,0 +1,1 @@
+"""What only a Linux computer such as a Raspberry Pi runs. No microcontroller gets any of it."""
