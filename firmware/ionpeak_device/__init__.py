@@ -15,8 +15,7 @@ A module imports only from the rows below its own (docs/architecture.md):
     outputs
     alarms, health, handler, uart, config, console_esp32
     recorder, state, link, console, pins, wiring, watchdog, posix, sources
-    faults, files, heap
-    clock, interfaces
+    faults, files, heap, clock, interfaces
 
 `heap` alone knows which of them stay in a microcontroller's memory.
 """

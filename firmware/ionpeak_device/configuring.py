@@ -29,7 +29,6 @@ def boot(board: "Board") -> None:
     from . import control, faults
 
     board.identity = control.random_number()
-    control.rest(board)
     board.state.load()
     if settings := _take_stored(board):
         _adopt(board, settings)
@@ -38,12 +37,13 @@ def boot(board: "Board") -> None:
         board.warn(_WATCHDOG)
         if board.due:
             board.state.count_failure(_WATCHDOG)
-            control.rest(board, board.state.failures)
     try:
         check_kernels(board.config["kernels"])
     except Exception as error:  # as when this MicroPython cannot compile them at all
         board.due, board.broken = False, "kernels"
         board.halt("kernels: " + faults.explain(error))
+    heap.learn_names()
+    control.rest(board, board.state.failures if board.watchdog.bit else 0)
 
 
 def change(board: "Board", text: memoryview) -> None:
@@ -183,7 +183,13 @@ def _check_in_mid_run(board: "Board", settings: "Config") -> None:
         raise ValueError(BUSY)
     for group, name in ("instrument", "points"), ("source_options", "oversample"):
         if heap.LIMITED and settings[group].get(name, 1) > running[group].get(name, 1):
-            raise ValueError(f"more {name} need memory, and {BUSY}")
+            raise ValueError(f"the memory for {group}.{name} cannot be tried out while {BUSY}")
+    cells = [
+        (each["settings"], each["instrument"]["gate_ms"], each["instrument"]["drift_step_ms"])
+        for each in (settings, running)
+    ]
+    if cells[0] != cells[1] and heap.is_short():
+        raise ValueError("the memory for these settings cannot be tried out while " + BUSY)
 
 
 def _editable(path: str) -> "Config | None":

@@ -54,7 +54,6 @@ class Device:
             from . import configuring
 
             configuring.boot(self.board)
-            heap.learn_names()
 
     def _shut_down(self, on_purpose: bool) -> None:
         from . import control
@@ -73,6 +72,8 @@ class Device:
                 board.drop_buffers()
         if frame and frame[1] > report.REPLY:  # not the echo of a report
             self._answer(frame)
+            if board.restart:
+                return
         elif ticks_diff(ticks_ms(), self._used_at) > self._linger_ms and board.run:
             self._used_at, self._linger_ms = ticks_ms(), _SHED_EVERY_MS
             heap.shed()
@@ -118,9 +119,8 @@ class Device:
             board.tap.hear(host)
         try:
             if kind == report.PING:
-                reply: list[bytes] | None = [
-                    b'{"run":%d}' % (board.run.identity if board.run else 0)
-                ]
+                running = board.run.identity if board.run else 0
+                reply: list[bytes] | None = [b'{"run":%d}' % running]
             else:
                 from . import requests
 

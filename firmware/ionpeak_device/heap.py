@@ -9,16 +9,18 @@ import sys
 
 from ionpeak.checks import const
 
-from .clock import ticks_diff, ticks_us
-
 LIMITED = sys.implementation.name == "micropython"
 # No spectrum needs these. They are imported inside the functions that do, and `shed` again.
 _ON_DEMAND = const(
     "requests configuring control rig connections blanks dating tap store config wiring faults"
 )
 ROOMY_BYTES = 64_000  # with less that is free, pieces of several KB cannot be counted on
-_MARGIN_BYTES = const(32_000)  # the garbage of a few spectra, until the next spare moment
-_COLLECTED_US = const(1000)
+_PROBE_WORDS = const(60)  # too many for the small holes, which stay when the rest is full
+_MARGIN_BYTES = const(16_000)  # for the garbage of two spectra, until the next spare moment
+# `sys.path` is among the first objects on the heap. An ESP32's heap has several parts.
+_END = 0
+if LIMITED and sys.platform != "esp32":
+    _END = id(sys.path) + gc.mem_alloc() + gc.mem_free()  # type: ignore[attr-defined]
 
 _threshold = getattr(gc, "threshold", lambda count: None)
 
@@ -72,12 +74,11 @@ def collect() -> None:
         gc.collect()
 
 
-def free_bytes() -> int:
+def free_bytes(just_collected: bool = False) -> int:
     """What a collection leaves free; 0 under CPython. It takes a Pico tens of milliseconds."""
-    if not LIMITED:
-        return 0
-    gc.collect()
-    return int(gc.mem_free())  # type: ignore[attr-defined]
+    if not just_collected:
+        collect()
+    return int(gc.mem_free()) if LIMITED else 0  # type: ignore[attr-defined]
 
 
 def is_short() -> bool:
@@ -85,13 +86,12 @@ def is_short() -> bool:
 
 
 def collect_if_due(free: int) -> bool:
-    """Collect if the garbage will soon fill the `free` bytes, and say whether that took time.
+    """Collect if garbage has nearly filled the `free` bytes, and say whether that was so.
 
-    The allocator counts what it has handed out since the last collection, and holds that against
-    the threshold at the next allocation. Asking `gc.mem_free` instead would take milliseconds.
+    Asking `gc.mem_free` would take milliseconds. But an object gets the first place that it fits, so
+    its address tells how far the heap is full. If that misleads, the allocator collects by itself.
     """
-    began_us = ticks_us()
-    _threshold(max(free - _MARGIN_BYTES, free >> 1))
-    _ = (began_us,)
-    _threshold(-1)
-    return bool(ticks_diff(ticks_us(), began_us) > _COLLECTED_US)
+    due = 0 < _END - id((free,) * _PROBE_WORDS) < min(_MARGIN_BYTES, free >> 1)
+    if due:
+        gc.collect()
+    return due

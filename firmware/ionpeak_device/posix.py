@@ -96,17 +96,28 @@ class SerialDevice(Descriptors):
 
 
 class SystemdWatchdog:
-    """Feeds systemd, which takes the timeout from the unit's `WatchdogSec` (see sd_notify(3))."""
+    """Feeds systemd, which takes the timeout from the unit's `WatchdogSec` (see sd_notify(3)).
 
-    bit = can_restart = False
+    While it is armed there is a file in the user's runtime folder, which a reboot empties. If that
+    is there at the start, systemd has restarted the service after a hang or a crash.
+    """
+
+    can_restart = False
 
     def __init__(self) -> None:
         address = os.environ.get("NOTIFY_SOCKET", "")
         self._address = "\0" + address[1:] if address.startswith("@") else address
         self._due_s = 0.0
+        folder = os.environ.get("XDG_RUNTIME_DIR")
+        self._armed = Path(folder, "ionpeak.armed") if address and folder else None
+        self.bit = bool(self._armed and self._armed.exists())
 
     def arm(self, timeout_s: float) -> None:
         """Only the unit can change the timeout."""
+        if self._armed and timeout_s:
+            self._armed.touch()
+        elif self._armed:
+            self._armed.unlink(missing_ok=True)
 
     def feed(self) -> None:
         if self._address and time.monotonic() >= self._due_s:

@@ -46,24 +46,17 @@ def weigh(board: "Board", settings: "Config") -> bool:
         return False
     board.drop_buffers()
     board.heap_is_used = True
-    makers = _makers(settings)
-    sizes: list[int] = []
+    make_source, make_extractor = _makers(settings)
     free = heap.free_bytes()
-    for make in makers:
-        try:
-            part = make()
-        except MemoryError as error:
-            name = "the extraction" if sizes else "the source"
-            raise ValueError(_too_large(free, f"{name} alone does not fit ({error})")) from None
-        sizes.append(max(free - heap.free_bytes(), 0))
-        if hasattr(part, "stop"):
-            part.stop()
-        part = None
-    if heap.LIMITED and free - sum(sizes) < _WORK_BYTES:
-        kib = [(size + 1023) >> 10 for size in sizes + [_WORK_BYTES]]
+    source = _size_of(make_source, "the source", free)
+    board.watchdog.feed()
+    with heap.Loading(_GARBAGE_BYTES):
+        extractor = _size_of(make_extractor, "the extraction", free)
+    if heap.LIMITED and free - source - extractor < _WORK_BYTES:
+        kib = [(size + 1023) >> 10 for size in (source, extractor, _WORK_BYTES)]
         need = f"these settings need {sum(kib)}: the source {kib[0]}, the extraction {kib[1]}"
         raise ValueError(_too_large(free, f"{need} and a run {kib[2]}"))
-    return heap.LIMITED and free - sum(sizes) < heap.ROOMY_BYTES
+    return heap.LIMITED and free - source - extractor < heap.ROOMY_BYTES
 
 
 def build(board: "Board", settings: "Config") -> None:
@@ -147,6 +140,19 @@ def _extractor_class(settings: "Config") -> "Any":
     from ionpeak import Extractor
 
     return Extractor
+
+
+def _size_of(make: "Any", name: str, free: int) -> int:
+    """In a function of its own, since a collection spares what any part of a frame points to."""
+    before = heap.free_bytes()
+    try:
+        part = make()
+    except MemoryError as error:
+        raise ValueError(_too_large(free, f"{name} alone does not fit ({error})")) from None
+    size = max(before - heap.free_bytes(), 0)
+    if hasattr(part, "stop"):
+        part.stop()
+    return size
 
 
 def _too_large(free: int, why: str) -> str:

@@ -115,7 +115,7 @@ class Run:
         took_us = ticks_diff(ticks_us(), began_us)
         if not self.spectra:
             self._status_at_s, self._usual_us = retention_s, took_us
-            self._status_due_s = self._survey_due_s = retention_s + self._status_s
+            self._status_due_s = retention_s + self._status_s
             self._header_due_s = retention_s + _HEADER_EVERY_S
         advanced = retention_s > self.retention_s or not self.spectra
         self.retention_s = retention_s
@@ -314,10 +314,9 @@ class Run:
     def _use_spare_time(self) -> None:
         """One chore at most. Garbage comes first, lest it fill the heap in a slow spectrum."""
         now_s, recorder = self.retention_s, self.recorder
-        if now_s >= self._survey_due_s:
-            self._survey_due_s, self.free_bytes = now_s + _SURVEY_EVERY_S, heap.free_bytes()
-        elif heap.collect_if_due(self.free_bytes):
-            pass
+        if heap.collect_if_due(self.free_bytes):
+            if now_s >= self._survey_due_s:
+                self._survey_due_s, self.free_bytes = now_s + _SURVEY_EVERY_S, heap.free_bytes(True)
         elif now_s >= self._header_due_s:
             self._header_due_s = now_s + _HEADER_EVERY_S
             try:

@@ -8,6 +8,7 @@ import pytest
 
 import package_json
 from emulation import emulator
+from ionpeak import Peak
 from ionpeak_host import extract, preset, read
 from ionpeak_host.cli import main
 from ionpeak_host.device import payload
@@ -44,15 +45,13 @@ def assert_same_to_float32(peaks, measurement, kernels):
     assert len(desktop) > 20
     # The stages round to integers, so float32 can tip a faint peak or a slice's end the other way.
     assert agreement.matching.f1 >= 0.95
-    assert agreement.volume < 0.01
+    assert agreement.volume < 1e-4
     clear = [k for k, peak in enumerate(desktop) if peak.snr >= 10]
     partners = dict(agreement.matching.pairs)
     assert len(clear) > 5 and set(clear) <= set(partners)
-    tight = compare(
-        [desktop[k] for k in clear], [peaks[partners[k]] for k in clear], preset(measurement.family)
-    )
-    assert tight.volume < 1e-4
-    assert tight.largest < 1e-3
+    for k in clear:  # in position, widths and volume; a doubtful one rests on the background
+        apart = compare([desktop[k]], [peaks[partners[k]]], preset(measurement.family)).largest
+        assert apart < (0.02 if desktop[k].flags & Peak.DOUBTFUL else 0.002), desktop[k]
 
 
 def test_deploy_then_a_whole_breath_file(plug_in, breath, capsys):

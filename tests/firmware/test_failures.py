@@ -1,12 +1,14 @@
 """One fault must not cause another: settings after a boot fault, and runs that keep failing."""
 
 import json
+import sys
 
 import numpy as np
 import pytest
 
 from ionpeak import report
 from ionpeak.report.decoder import SYNTHETIC, Decoder
+from ionpeak_device import heap
 from ionpeak_host.device.capture import read_capture
 
 MINE = {"source": "tube", "run_s": 7, "compounds": [["a", 8, 1, 0.57, 0.01, 0, None]]}
@@ -150,3 +152,30 @@ def test_a_run_that_a_host_starts_is_always_stored(stepped):
     for _ in range(3):
         stepped.ask(report.START)
     assert len(stepped.stored()) == 3 and stepped.ask(report.HELLO)["fault"] == ""
+
+
+def test_what_takes_more_memory_waits_for_the_end_of_a_measurement(stepped, monkeypatch):
+    config = stepped.boot().board.config
+    stepped.run(2)
+    monkeypatch.setattr(heap, "LIMITED", True)
+    monkeypatch.setattr(heap, "shed", lambda *_: None)
+    longer = {"instrument": config["instrument"] | {"points": 600}}
+    chains = {"settings": {"max_chains": 40}}
+    for free, change, refused in (1e6, longer, 1), (3e4, chains, 1), (1e6, chains, 0):
+        monkeypatch.setattr(heap, "free_bytes", lambda free=free: free)
+        error = stepped.ask(report.CONFIGURE, **config | change).get("error", "")
+        assert ("cannot be tried out" in error, bool(error)) == (refused, refused)
+
+
+def test_a_heap_in_pieces_is_cleared_by_one_restart_that_keeps_the_alarms(stepped, monkeypatch):
+    def no_room(self, instrument):
+        raise MemoryError
+
+    stepped.can_restart = True
+    stepped.boot(compounds=[["a", 8, 1, 0.57, 0.01, 0, 5]], run_s=13).run(14.2)
+    monkeypatch.setattr(sys.modules["tube"].Source, "__init__", no_room)
+    stepped.run(2, until=lambda: stepped.board.restart)
+    assert stepped.board.restart and stepped.heard.errors == []
+    stepped.boot().run(5)
+    assert not stepped.board.restart and "not enough memory" in stepped.heard.errors[0]
+    assert stepped.pins[5].levels == [True]

@@ -148,6 +148,23 @@ def test_a_run_holds_only_the_code_that_spectra_need(micropython):
     assert "ionpeak.kernels.check" not in loaded
 
 
+def test_garbage_is_collected_when_it_has_nearly_filled_the_heap_and_not_before(micropython):
+    free, *left = micropython(
+        """
+        import gc
+        from ionpeak_device import heap
+        print(free := heap.free_bytes())
+        for turn in range(4 * free // 2048):
+            garbage = [(turn,) for _ in range(50)]
+            before = gc.mem_free()
+            if heap.collect_if_due(free):
+                print(before)
+    """,
+        heap_bytes=300_000,
+    ).split()
+    assert 4 <= len(left) <= 6 and all(8000 < int(each) < 30_000 for each in left)
+
+
 def test_an_esp32_keeps_silent_after_a_slow_write_until_the_host_speaks(micropython):
     sent = micropython("""
         import time
@@ -266,6 +283,17 @@ def test_systemd_is_told_that_the_loop_is_alive(tmp_path, monkeypatch):
         systemd.bind("notify")
         SystemdWatchdog().feed()
         assert systemd.recv(99, socket.MSG_DONTWAIT) == b"WATCHDOG=1"
+
+
+def test_a_service_knows_that_it_was_restarted_without_being_stopped(tmp_path, monkeypatch):
+    monkeypatch.setenv("NOTIFY_SOCKET", str(tmp_path / "notify"))
+    monkeypatch.setenv("XDG_RUNTIME_DIR", str(tmp_path))
+    bits = []
+    for timeout_s in 8, 0, 8:
+        dog = SystemdWatchdog()
+        bits.append(dog.bit)
+        dog.arm(timeout_s)
+    assert bits == [False, True, False]
 
 
 def test_a_settings_file_of_version_1_is_read_for_ever():

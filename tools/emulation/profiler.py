@@ -37,18 +37,16 @@ import sys
 @micropython.asm_thumb
 def _as_object(r0) -> object:
     nop()
-_found = []
 def _names(owner, prefix):
     for name, value in owner.__dict__.items():
         if type(value).__name__ in ("function", "generator"):
-            _found.append(f"{id(value)} {prefix}{name}")
+            print(id(value), prefix + name)
         elif isinstance(value, type) and getattr(value, "__module__", 0) == owner.__name__:
             _names(value, prefix + name + ".")
 for _module in sys.modules.values():
     if hasattr(_module, "__file__"):
         _names(_module, _module.__name__ + ":")
 _names(__import__("__main__"), "__main__:")
-print(",".join(_found))
 """
 
 
@@ -219,7 +217,7 @@ class Profiler:
     def _names(self) -> dict[int, str]:
         known = {_OUTSIDE: "(outside)", _COLLECTOR: "(garbage collection)"}
         listed: dict[int, list[str]] = {}
-        for row in self._pico.run(_NAME_FUNCTIONS).split(","):
+        for row in self._pico.run(_NAME_FUNCTIONS).splitlines():
             address, name = row.split()
             if int(address) >= _RAM:
                 listed.setdefault(self._read(int(address) + 12) - _RAM, []).append(name)
