@@ -88,8 +88,8 @@ def is_short() -> bool:
 def collect_if_due(free: int) -> bool:
     """Collect if garbage has nearly filled the `free` bytes, and say whether that was so.
 
-    Asking `gc.mem_free` would take milliseconds. But an object gets the first place that it fits, so
-    its address tells how far the heap is full. If that misleads, the allocator collects by itself.
+    Asking `gc.mem_free` would take milliseconds. But an object gets the first place where it fits,
+    so its address tells how full the heap is. If that misleads, the allocator collects by itself.
     """
     due = 0 < _END - id((free,) * _PROBE_WORDS) < min(_MARGIN_BYTES, free >> 1)
     if due:

@@ -155,7 +155,7 @@ def test_a_run_that_a_host_starts_is_always_stored(stepped):
 
 
 def test_what_takes_more_memory_waits_for_the_end_of_a_measurement(stepped, monkeypatch):
-    config = stepped.boot().board.config
+    config = stepped.boot(run_s=0).board.config
     stepped.run(2)
     monkeypatch.setattr(heap, "LIMITED", True)
     monkeypatch.setattr(heap, "shed", lambda *_: None)
