@@ -23,6 +23,7 @@ from ionpeak_host.device.capture import read_capture
 from ionpeak_host.device.link import Link
 from ionpeak_host.device.ports import SerialPort
 from ionpeak_host.device.tap import Tap
+from ionpeak_host.studies.folder import read_study
 
 SOURCE = """
 from ionpeak_device.sources import synthetic
@@ -97,6 +98,30 @@ def test_the_runs_of_the_scope_are_no_samples(quick, ionpeak, tmp_path):
     *looks, listened, recorded = read_capture(tmp_path / "a.cap").runs
     assert {run.no_sample for run in looks} == {"scope"}
     assert listened.no_sample == recorded.no_sample == ""
+
+
+def test_cluster_takes_only_samples_and_says_which_are_made_up(bench, ionpeak, tmp_path, capsys):
+    bench.boot(source_options={"paced": False, "period_s": 0.5}, run_s=20)
+    assert "not measured" in ionpeak("record", "-o", tmp_path / "made-up.npz", "--seconds", 2)[2]
+    assert "not measured" in str(read(tmp_path / "made-up.npz").warnings)
+    ionpeak("download", "--capture", tmp_path / "earlier.cap", "--erase")
+    out = ionpeak("listen", "--start", "--runs", 1)[1]
+    assert {row["flag_names"] for row in csv.DictReader(out.splitlines())} == {"synthetic"}
+    ionpeak("listen", "--start", "--runs", 1)
+    ionpeak("scope", "--spectra", 1)
+    ionpeak("configure", "monitor.spectra=4", "run_s=4")
+    ionpeak("listen", "--start", "--runs", 1)
+    ionpeak("download", "--capture", tmp_path / "a.cap")
+    assert main(["cluster", str(tmp_path / "a.cap"), "-o", str(tmp_path / "study")]) == 0
+    err = capsys.readouterr().err
+    assert "no samples (scope): a-3" in err and "no samples (monitoring)" in err
+    assert "are synthetic, not measured" in err
+    assert read_study(tmp_path / "study").measurements == ["a", "a-2"]
+    for subject in "study", "a.cap":
+        page = tmp_path / "page.html"
+        runs = ["--run", "1"] * (subject == "a.cap")
+        assert main(["report", str(tmp_path / subject), "-o", str(page), *runs]) == 0
+        assert re.search("synthetic(, not measured| peaks)", page.read_text())
 
 
 def test_the_scope_says_that_no_gate_pulse_comes(quick, ionpeak):

@@ -13,11 +13,18 @@ from rich.table import Table
 from rich.text import Text
 
 from ionpeak import Peak
-from ionpeak.report.decoder import REPLAYED, SYNTHETIC, Frame
+from ionpeak.report.decoder import Frame
 from ionpeak.report.status import StatusReport
 from ionpeak_host.extraction.doubts import explain
 from ionpeak_host.formats.tables import csv_writer
-from ionpeak_host.model.peaks import ADDED_COLUMNS, COLUMNS, added_cells, table_row, usual_rip
+from ionpeak_host.model.peaks import (
+    ADDED_COLUMNS,
+    COLUMNS,
+    NOT_MEASURED,
+    added_cells,
+    table_row,
+    usual_rip,
+)
 
 from . import means
 from .capture import Capture, printable, write_all
@@ -36,8 +43,7 @@ _FLAGS = {
     Peak.SATURATED: "saturated",
     Peak.DOUBTFUL: "doubtful",
     Peak.MISSHAPEN: "misshapen",
-    SYNTHETIC: "synthetic",
-    REPLAYED: "replayed",
+    **NOT_MEASURED,
 }
 
 

@@ -88,6 +88,8 @@ class RawRecording:
         }
         constants = instrument.as_dict()
         arrays |= {n: constants[n] for n in _CONSTANTS if n in constants}
+        if self.run.origin:
+            arrays["not_measured"] = self.run.origin
         if self.run.recorded:
             arrays["recorded"] = self.run.recorded.isoformat()
         with self._spool, atomic_bytes(self.path) as stream:

@@ -12,7 +12,7 @@ from ionpeak.report.means import MeanReport
 from ionpeak.report.status import StatusReport
 from ionpeak_host.extraction.doubts import explain
 from ionpeak_host.formats.peak_table import save_peaks
-from ionpeak_host.model.peaks import PeakList, usual_rip
+from ionpeak_host.model.peaks import NOT_MEASURED, PeakList, usual_rip
 from ionpeak_host.model.warnings import some_of
 
 if TYPE_CHECKING:
@@ -64,14 +64,15 @@ class Run:
     @property
     def origin(self) -> str:
         """ "synthetic" or "replayed" if the spectra were not measured, else ""."""
-        source = self.header.source if self.header else ""
-        return {"synthetic": "synthetic", "host": "replayed"}.get(source, "")
+        return NOT_MEASURED.get(self.header.mark, "") if self.header else ""
 
     @property
     def no_sample(self) -> str:
         """Why the run's list of peaks is not that of a sample, or ""."""
         if self.monitored:
             return "monitoring"
+        if self.end and not self.end.spectra:
+            return "no spectrum"
         return self.header.purpose if self.header else ""
 
     @property

@@ -141,6 +141,8 @@ def _take_note(raw: Raw, name: str, archive: "ZipFile", label: str) -> None:
         value = _array(archive, name, label).item()
         if name == "recorded":
             raw.recorded = datetime.fromisoformat(value)
+        elif name == "not_measured":
+            raw.warnings.append("its spectra are synthetic or replayed, not measured")
         elif int(value):
             raw.warnings.append(f"the link lost {int(value)} of its spectra while it was recorded")
     except (IonpeakError, OverflowError, TypeError, ValueError):
@@ -174,6 +176,6 @@ def read_zipped(stream: io.BufferedReader, label: str) -> Raw:
                 if (value := _array(archive, name, label)).size != 1:
                     raise IonpeakError(f"{label}: {name} must be a single value")
                 raw.stated[name] = (value.item(), f"the array {name}")
-        for name in {"recorded", "lost_spectra"}.intersection(present):
+        for name in {"recorded", "lost_spectra", "not_measured"}.intersection(present):
             _take_note(raw, name, archive, label)
     return raw

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ionpeak import Instrument, Peak, Settings
+from ionpeak.report.decoder import REPLAYED, SYNTHETIC
 from ionpeak_host.model.dimers import monomers
 from ionpeak_host.model.provenance import Provenance
 from ionpeak_host.model.results import Content, OfMeasurement, short
@@ -24,6 +25,7 @@ COLUMNS = ("measurement", "peak", *_DESCRIPTORS, *_SHAPES, "flags", "version")
 ADDED_COLUMNS = ("rip_relative", "flag_names")
 ALL_COLUMNS = (*COLUMNS, *ADDED_COLUMNS)
 DIMER_COLUMN = "dimer_of"  # comes last, after those that a list or a ladder adds
+NOT_MEASURED = {SYNTHETIC: "synthetic", REPLAYED: "replayed"}  # on a board
 FLAGS = {
     Peak.TRUNCATED: "truncated",
     Peak.OVERLAPPED: "overlapped",
@@ -32,6 +34,7 @@ FLAGS = {
     Peak.DOUBTFUL: "doubtful",
     Peak.MISSHAPEN: "misshapen",
     Peak.MAYBE_RIP: "maybe_rip",
+    **NOT_MEASURED,
 }
 
 

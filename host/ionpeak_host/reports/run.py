@@ -117,9 +117,10 @@ def capture_scene(run: Run, warnings: Sequence[str]) -> Scene:
     noises = np.array([*course.noise, *(peak.noise for peak in peaks)])
     spectra = run.end.spectra if run.end else max((s.spectra for s in run.statuses), default=0)
     extent = f" · {_extent(spectra, max(ends_s))}" if run.end else ""
+    kind = f"{run.origin} peak".strip()
     return Scene(
         title=run.name,
-        summary=f"{counted(len(peaks), 'peak')}{extent} · drawn from the peak models of a capture",
+        summary=f"{counted(len(peaks), kind)}{extent} · drawn from the peak models of a capture",
         retention_s=np.linspace(0, max(ends_s), max(min(spectra, 6000), _CAPTURE_GRID[0])),
         irm=np.linspace(low, high, _CAPTURE_GRID[1]),
         irm_per_ms=irm_per_ms,

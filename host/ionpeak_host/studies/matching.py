@@ -16,6 +16,7 @@ from ionpeak_host.formats.times import measurement_times, series_times
 from ionpeak_host.model.compound import Compound, Scales
 from ionpeak_host.model.ladder import EXTRAPOLATED, Ladder
 from ionpeak_host.model.naming import cannot_apply, identify, is_ion, placeable
+from ionpeak_host.model.peaks import NOT_MEASURED
 from ionpeak_host.model.study import PLACE, Cluster, Shift, Study, StudyPeaks
 from ionpeak_host.model.warnings import some_of
 from ionpeak_host.studies.shifts import estimate_shifts, shifts_onto
@@ -66,7 +67,7 @@ def match(
     are, and then each measurement's row depends on no other.
     """
     labels = labels or Labels()
-    warnings = _check_names(listings, labels)
+    warnings = _check_names(listings, labels) + _not_measured(listings)
     value = _choose_value(listings, value)
     listings = _in_order(listings, labels)
     names = [listing.name for listing in listings]
@@ -227,6 +228,16 @@ def _check_names(listings: Sequence[Listing], labels: Labels) -> list[str]:
         warnings.append(f"no labels for {some_of(missing)}")
     if unused := labels.unused(list(origins)):
         warnings.append(f"the labels of {some_of(unused)} belong to no measurement")
+    return warnings
+
+
+def _not_measured(listings: Sequence[Listing]) -> list[str]:
+    """A study's cells have no flags, so it says once which of its peaks a board has made up."""
+    warnings = []
+    for flag, word in NOT_MEASURED.items():
+        marked = [x.name for x in listings if (np.nan_to_num(x["flags"]).astype(int) & flag).any()]
+        if marked:
+            warnings.append(f"the peaks of {some_of(marked)} are {word}, not measured by the board")
     return warnings
 
 
