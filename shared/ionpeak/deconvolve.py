@@ -76,7 +76,8 @@ class Component:
         for i, value in enumerate(self.values, first):
             elution.total[i] += value
             area += value * elution.step_ms(i)
-        if last == elution.count - 1 > self.rear + 1:  # the rest of its tail, as an exponential
+        goes_on = elution.cut_off or not elution.final
+        if goes_on and last == elution.count - 1 > self.rear + 1:  # the rest, as an exponential
             decay = max(1 - self.values[-1] / (self.values[-2] or 1), 0.15)
             area += self.values[-1] * elution.step_ms(last) * (1 - decay) / decay
         curve.height = max(area * curve.shape().density(curve.mode), 1.0)
