@@ -33,7 +33,9 @@ def _describe(args: argparse.Namespace, source: Source) -> str:
         (
             "spectra",
             str(len(times_s)),
-            f"{times_s[0]:g} to {times_s[-1]:g} s, steps of {' to '.join(spacing) or 0} s",
+            f"{times_s[0]:g} to {times_s[-1]:g} s, steps of {' to '.join(spacing) or 0} s"
+            if measurement.timed
+            else "without times",
         ),
         (
             "points",
@@ -52,6 +54,7 @@ def _describe(args: argparse.Namespace, source: Source) -> str:
     values |= {"sign": measurement.sign, "retention_unit": measurement.retention_unit}
     values["no_rip"] = str(instrument.no_rip).lower()
     rows += [(name, str(values[name]), origin) for name, origin in origins.items()]
+    rows += [(name, value, "a label") for name, value in measurement.labels.items()]
     lines = [f"  {name:<16} {value:<19} {note}".rstrip() for name, value, note in rows]
     lines += [f"  note: {note.removeprefix(f'{source}: ')}" for note in measurement.warnings]
     if args.header:

@@ -41,6 +41,10 @@ _INSTRUMENT_HELP = {
     "no_rip": "the ion source makes no reactant ion peak, so none is sought",
     "drift_voltage_v": "voltage across the drift tube",
     "temperature_c": "temperature of the drift gas",
+    "tube_length_cm": "from gate to detector; with voltage, temperature and pressure it gives "
+    "--irm-per-ms",
+    "pressure_kpa": "pressure of the drift gas",
+    "sample_rate_hz": "samples in a second, for a file that has no drift times",
 }
 
 

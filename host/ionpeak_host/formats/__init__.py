@@ -3,36 +3,59 @@
 import io
 from collections.abc import Callable
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from functools import partial
+from typing import TYPE_CHECKING, TypeVar
 
 from ionpeak_host.errors import IonpeakError
 from ionpeak_host.formats import limits, text, vocan
 from ionpeak_host.formats.infer import complete
-from ionpeak_host.formats.raw import Raw
+from ionpeak_host.formats.raw import WHOLE, Raw, Samples
 from ionpeak_host.formats.source import HDF5, HEAD_BYTES, XLS, ZIP, Location, Source
 from ionpeak_host.model.measurement import Measurement
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
+    from ionpeak_host.formats.sheets import Contents
+
+T = TypeVar("T")
+
 __all__ = ["from_matrix", "is_measurement", "read"]
 
 # Start-up time counts for a small file, so each reader but VOCan's is imported when it is needed.
-_FORMATS = "VOCan or LAV CSV, G.A.S. .mea, gc-ims-tools HDF5 or zip, matrix, spectrum or .npz"
+_FORMATS = (
+    "VOCan or LAV CSV, G.A.S. .mea, gc-ims-tools HDF5 or zip, matrix, spectra, JCAMP-DX or .npz"
+)
+# The file that was listed last. A batch goes on to read its samples one by one.
+_last_listed: "dict[object, Contents]" = {}
 
 
-def _reader(head: bytes) -> Callable[[io.BufferedReader, str], Raw] | None:
-    """The reader of a format that starts with text."""
-    preview = text.preview(head[:HEAD_BYTES])
+def _run_reader(preview: str) -> Callable[[io.BufferedReader, str], Raw] | None:
+    """The reader of a format that starts with text, and holds one run."""
     if vocan.recognises(preview):
         return vocan.read_vocan
-    from ionpeak_host.formats import matrix, mea, spectrum
+    from ionpeak_host.formats import matrix, mea
 
     if mea.recognises(preview):
         return mea.read_mea
-    if matrix.recognises(preview):
-        return matrix.read_matrix
-    return spectrum.read_spectrum if spectrum.recognises(preview) else None
+    return matrix.read_matrix if matrix.recognises(preview) else None
+
+
+def _sample_reader(preview: str) -> Callable[[io.BufferedReader, str], Samples] | None:
+    """The reader of a text that holds single spectra."""
+    from ionpeak_host.formats import jcamp, sample_rows, spectrum
+
+    if text.key(preview.lstrip()[:40].partition("=")[0]) in ("title", "jcampdx"):
+        if preview.lstrip().startswith("##"):
+            return jcamp.read_jcamp if jcamp.recognises(preview) else None
+    if spectrum.recognises(preview):
+        return spectrum.read_spectra
+    return sample_rows.read_rows if sample_rows.recognises(preview) else None
+
+
+def _is_text_of_spectra(head: bytes) -> bool:
+    preview = text.preview(head[:HEAD_BYTES])
+    return bool(_run_reader(preview) or _sample_reader(preview))
 
 
 def _is_workbook(head: bytes) -> bool:
@@ -43,37 +66,67 @@ def _is_workbook(head: bytes) -> bool:
     return is_workbook(head)
 
 
-def _sheets(stream: io.BufferedReader, source: Source) -> dict[str, bytes]:
+def _sheets(stream: io.BufferedReader, label: str) -> dict[str, bytes]:
     """The sheets that hold a measurement, as text."""
     from ionpeak_host.formats.sheets import as_text
 
-    label = str(replace(source, part=None))
     content = stream.read(limits.MAX_TABLE_BYTES + 1)
     if len(content) > limits.MAX_TABLE_BYTES:
         raise IonpeakError(f"{label}: larger than the limit of {limits.MAX_TABLE_BYTES} bytes")
-    return {title: saved for title, saved in as_text(content, label).items() if _reader(saved)}
+    sheets = as_text(content, label)
+    return {title: saved for title, saved in sheets.items() if _is_text_of_spectra(saved)}
 
 
-def _parts(stream: io.BufferedReader, source: Source) -> list[str | None] | None:
-    """The measurements in an HDF5 file or a workbook; None for the formats that hold just one."""
-    head = stream.peek(HEAD_BYTES)
-    if head.startswith(HDF5):
-        from ionpeak_host.formats.gcims_tools import runs
+def _of_sheet(saved: bytes, label: str) -> Samples:
+    """A sheet that cannot be read fails in its turn, and bars no other."""
 
-        return runs(stream, str(source))
-    return list(_sheets(stream, source)) if _is_workbook(head) else None
+    def read(reader: Callable[[io.BufferedReader, str], T]) -> T:
+        return reader(io.BufferedReader(io.BytesIO(saved), HEAD_BYTES), label)
+
+    preview = text.preview(saved[:HEAD_BYTES])
+    if run_reader := _run_reader(preview):
+        return {WHOLE: partial(read, run_reader)}
+    reader = _sample_reader(preview)
+    assert reader
+    try:
+        return read(reader)
+    except IonpeakError:
+        return {WHOLE: lambda: read(reader)[WHOLE]()}
+
+
+def _contents(stream: io.BufferedReader, source: Source) -> "Contents | None":
+    """What a workbook or a text of single spectra holds; None for other files."""
+    file = Source(source.path, source.member)
+    key, head, label = (file, file.mark()), stream.peek(HEAD_BYTES), str(file)
+    if source.part is not None and key in _last_listed:
+        return _last_listed[key]
+    preview = text.preview(head[:HEAD_BYTES])
+    if _is_workbook(head):
+        saved = _sheets(stream, label)
+        labels = {title: f"{label}/{title}" if len(saved) > 1 else label for title in saved}
+        sheets = {title: _of_sheet(saved[title], labels[title]) for title in saved}
+    elif head.startswith(ZIP) or source.meta() or _run_reader(preview):
+        return None
+    elif reader := _sample_reader(preview):
+        sheets = {WHOLE: reader(stream, label)}
+    else:
+        return None
+    from ionpeak_host.formats.sheets import Contents
+
+    _last_listed.clear()
+    return _last_listed.setdefault(key, Contents(sheets)) if key[1] else Contents(sheets)
 
 
 def parts(source: Source) -> list[Source]:
-    """A source for each run of a dataset, or each of several measured sheets; else itself."""
-    if source.part is not None:
-        return [source]
+    """A source for each run of a dataset, and each of several sheets or samples; else itself."""
     with source.open() as stream:
-        is_dataset = stream.peek(HEAD_BYTES).startswith(HDF5)
-        names = _parts(stream, source) or []
-    if len(names) > 1 or (names and is_dataset):
-        return [replace(source, part=name) for name in names]
-    return [source]
+        if not stream.peek(HEAD_BYTES).startswith(HDF5):
+            contents = _contents(stream, source)
+            return contents.parts(source) if contents else [source]
+        from ionpeak_host.formats.gcims_tools import runs
+
+        names = runs(stream, str(source)) if source.part is None else []
+    return [replace(source, part=name) for name in names] or [source]
 
 
 def is_measurement(where: Location) -> bool:
@@ -81,13 +134,17 @@ def is_measurement(where: Location) -> bool:
     source = Source.of(where)
     with source.open() as stream:
         head = stream.peek(HEAD_BYTES)
-        if (names := _parts(stream, source)) is not None:
-            return bool(names)
+        if head.startswith(HDF5):
+            from ionpeak_host.formats.gcims_tools import runs
+
+            return bool(runs(stream, str(source)))
+        if _is_workbook(head):
+            return bool(_sheets(stream, str(Source(source.path, source.member))))
     if head.startswith(ZIP):
         from ionpeak_host.formats.arrays import starts_run
 
         return starts_run(head)
-    return _reader(head) is not None
+    return _is_text_of_spectra(head)
 
 
 def _chosen(source: Source) -> Source:
@@ -105,7 +162,7 @@ def _chosen(source: Source) -> Source:
 
 def _read_text(stream: io.BufferedReader, label: str) -> Raw:
     head = stream.peek(HEAD_BYTES)
-    if reader := _reader(head):
+    if reader := _run_reader(text.preview(head[:HEAD_BYTES])):
         return reader(stream, label)
     start = text.preview(head).strip().partition("\n")[0]
     if not start:
@@ -122,10 +179,9 @@ def _raw(source: Source) -> Raw:
             from ionpeak_host.formats.gcims_tools import read_hdf5
 
             return read_hdf5(stream, source)
-        if _is_workbook(head):
-            saved = io.BytesIO(source.pick(_sheets(stream, source)))
-            raw = _read_text(io.BufferedReader(saved, HEAD_BYTES), label)
-            return replace(raw, format=raw.format.replace("CSV", "in a workbook"))
+        if contents := _contents(stream, source):
+            raw, kind = contents.raw(source), "in a workbook" if _is_workbook(head) else "CSV"
+            return replace(raw, format=raw.format.replace("CSV", kind))
         if source.part is not None:
             raise IonpeakError(f"{label}: leads into a file that is no zip, dataset or workbook")
         if head.startswith(ZIP):
@@ -143,19 +199,20 @@ def _raw(source: Source) -> Raw:
 def read(where: Location, **constants: float | str | None) -> Measurement:
     """Read a measurement in any format of docs/formats.md; plain, gzipped or in a zip.
 
-    `where` may lead on into a zip, an HDF5 dataset or a workbook, as in `oils.hdf5/run_3`.
+    `where` may lead on into a zip, a dataset, a workbook or a table of samples: `oils.hdf5/run_3`.
     `constants` replace what the file states or what would be estimated: `irm_per_ms`, `gate_ms`,
     `rip_irm`, `drift_voltage_v`, `temperature_c`, `sign` ("up" or "down", the peaks' direction in
     the file), `ion_mode` ("positive" or "negative"), `family` ("mcc-ims" or "gc-ims") and
     `retention_unit` ("s" or "min", that of the file's retention times). `no_rip=True` says that the
-    source makes no reactant ion peak.
+    source makes no reactant ion peak. `tube_length_cm`, with the voltage, the temperature and
+    `pressure_kpa`, gives `irm_per_ms`. `sample_rate_hz` is for samples that have no drift times.
     The result's `origins` say where each came from, and its `warnings` name what was guessed.
 
     >>> read("matrix.csv", gate_ms=0.15, retention_unit="min").retention_s  # doctest: +SKIP
     """
     source = _chosen(Source.of(where))
     file = source.mark()
-    return replace(complete(_raw(source), source.name, str(source), constants), file=file)
+    return complete(_raw(source), source.name, str(source), constants, file)
 
 
 def from_matrix(

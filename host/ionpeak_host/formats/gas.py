@@ -13,9 +13,8 @@ from numpy.typing import NDArray
 
 from ionpeak_host.errors import IonpeakError
 from ionpeak_host.formats import limits, numbers, text
-from ionpeak_host.formats.raw import MIN_POINTS, Raw, tidy
+from ionpeak_host.formats.raw import MIN_POINTS, STANDARD_KPA, Raw, tidy, tube_scale
 
-_STANDARD_K, _STANDARD_KPA = 273.15, 101.325
 _AIR_KPA = (40.0, 130.0)  # from high mountains to deep mines
 _AXES = ("spectra", "points of a spectrum")
 
@@ -141,13 +140,11 @@ class GasHeader:
         elif voltage and voltage[0] < 0:
             stated["ion_mode"] = ("negative", voltage[1])
         if voltage and length and temperature and min(abs(voltage[0]), length[0]) > 1e-9:
-            # K = L² / (U t), reduced to standard temperature and pressure.
-            kpa = pressure[0] if pressure else _STANDARD_KPA
-            thinning = (1 + temperature[0] / _STANDARD_K) * _STANDARD_KPA / kpa
-            scale = tidy(abs(voltage[0]) / length[0] ** 2 * thinning / 1e3)
+            kpa = pressure[0] if pressure else STANDARD_KPA
+            scale = tube_scale(length[0], voltage[0], temperature[0], kpa)
             origin = "the header's tube length, voltage, temperature and pressure"
             if not pressure:
-                origin = f"assumed: {_STANDARD_KPA} kPa, with the header's tube and temperature"
+                origin = f"assumed: {STANDARD_KPA} kPa, with the header's tube and temperature"
             stated["irm_per_ms"] = (scale, origin)
         raw.stated |= {name: entry for name, entry in stated.items() if entry}
         raw.header |= self.entries

@@ -1,5 +1,6 @@
 """From what a file states to a whole measurement: the sign, the RIP and the missing constants."""
 
+from dataclasses import replace
 from math import sqrt
 from typing import Any
 
@@ -7,10 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ionpeak import Instrument, finder
+from ionpeak.checks import number
 from ionpeak_host.errors import IonpeakError
 from ionpeak_host.formats import rip as rips
-from ionpeak_host.formats.raw import Raw, tidy
-from ionpeak_host.model.measurement import Measurement, is_mapped, stream_rows
+from ionpeak_host.formats.raw import STANDARD_KPA, Raw, tidy, tube_scale
+from ionpeak_host.model.measurement import FileMark, Measurement, is_mapped, stream_rows
 
 CHOICES = {
     "family": ("mcc-ims", "gc-ims"),
@@ -19,13 +21,18 @@ CHOICES = {
     "retention_unit": ("s", "min"),
 }
 NUMBERS = ("irm_per_ms", "gate_ms", "rip_irm", "drift_voltage_v", "temperature_c")
-CONSTANTS = (*CHOICES, *NUMBERS, "no_rip")
+# These only serve to work out others. Each has its least and its greatest value.
+SOURCES = {"tube_length_cm": (0.1, 1000), "pressure_kpa": (0.01, 500), "sample_rate_hz": (100, 1e8)}
+CONSTANTS = (*CHOICES, *NUMBERS, "no_rip", *SOURCES)
 
 # The reactant ions in air or nitrogen have a reduced mobility of 2.06 and 2.22 cm²/Vs.
 _RIP_IRM = {"positive": 1 / 2.06, "negative": 1 / 2.22}
+NO_DRIFT_TIMES = "assumed: the file has no drift times"  # the origin of such a scale
+_TUBE = "the tube"
 _SIGNS = {1: "up", -1: "down"}
 _GC_IMS_BELOW_MS = 12.0  # the RIP arrives near 17 ms in MCC/IMS, and near 8 ms in GC-IMS
 _GC_IMS_RIP_MS = 8.0
+_NOMINAL_IRM_PER_MS = 0.029  # gives drift times to a file that has only mobilities
 _SCALE_ERROR = 0.08  # by this much a scale from a tube's nominal values can miss the RIP
 _SHORTEST_SWEEP_S = 0.019  # also where the spectra were cropped to less
 _FASTEST_S = 0.09  # instruments deliver a spectrum every 0.1 s at most, for they average sweeps
@@ -71,6 +78,8 @@ class _Constants:
             if name in NUMBERS or name == "no_rip":
                 trial = {"irm_per_ms": 1, "gate_ms": 1, name: value}
                 self.values[name] = getattr(Instrument(64, 1, **trial), name)
+            elif name in SOURCES:
+                self.values[name] = number(name, value, *SOURCES[name])
             elif name in CHOICES and value not in CHOICES[name]:
                 raise ValueError(f"{name} must be {' or '.join(CHOICES[name])}, not {value!r}")
         except ValueError as error:
@@ -86,12 +95,14 @@ class _Constants:
             if not sure:
                 self.guessed.append(f"{flag(name)} {value}")
 
-    def require(self, *names: str) -> None:
+    def require(self, doubts: list[str], *names: str) -> None:
         if missing := [name for name in names if name not in self.values]:
-            raise IonpeakError(
+            error = IonpeakError(
                 f"{self.label}: the file does not state {' or '.join(missing)}, and there is no RIP"
                 f" to estimate it from; give it with {' and '.join(map(flag, missing))}"
             )
+            error.warnings = [f"{self.label}: {doubt}" for doubt in doubts]
+            raise error
 
 
 def flag(name: str) -> str:
@@ -102,7 +113,7 @@ def flag(name: str) -> str:
 def _retention_s(raw: Raw, constants: _Constants, doubts: list[str]) -> NDArray[np.float64]:
     """The retention times in seconds. Minutes show in steps that no instrument could make."""
     times = raw.retention_s
-    if raw.clocked:
+    if raw.clocked or not raw.timed:
         if constants.values.pop("retention_unit", "s") != "s":
             doubts.append("--retention-unit is ignored: the file has no retention times of its own")
         constants.settle("retention_unit", "s", "the format", sure=True)
@@ -124,6 +135,47 @@ def _retention_s(raw: Raw, constants: _Constants, doubts: list[str]) -> NDArray[
             " --retention-unit min, else --retention-unit s"
         )
     return times
+
+
+def _from_tube(constants: _Constants) -> None:
+    """The scale that a tube's length gives, unless the caller has given the scale itself."""
+    values, origins, label = constants.values, constants.origins, constants.label
+    given = {name for name, origin in origins.items() if origin == "given"}
+    if {"irm_per_ms", "tube_length_cm"} <= given:
+        raise IonpeakError(f"{label}: --irm-per-ms and --tube-length-cm both set the IRM scale")
+    if "tube_length_cm" not in values or "irm_per_ms" in given:
+        if "pressure_kpa" in given:
+            raise IonpeakError(f"{label}: --pressure-kpa is of use only with --tube-length-cm")
+        return
+    if "drift_voltage_v" not in values:
+        raise IonpeakError(f"{label}: --tube-length-cm needs --drift-voltage-v")
+    constants.settle("temperature_c", Instrument(64, 1, 1, 1).temperature_c, "assumed")
+    constants.settle("pressure_kpa", STANDARD_KPA, "assumed")
+    names = "tube_length_cm", "drift_voltage_v", "temperature_c", "pressure_kpa"
+    values.pop("irm_per_ms", None)
+    tube = [values[name] for name in names]
+    origin = "{}: {:g} cm, {:g} V, {:g} °C and {:g} kPa".format(_TUBE, *tube)
+    constants.settle("irm_per_ms", tube_scale(*tube), origin, sure=True)
+
+
+def _timed_axis(raw: Raw, constants: _Constants, doubts: list[str]) -> None:
+    """Turn an axis of mobilities, or of the samples' numbers, into ms."""
+    values, ms = constants.values, 1.0
+    if raw.axis == "points":
+        if "sample_rate_hz" not in values:
+            raise IonpeakError(
+                f"{constants.label}: the samples have no drift times; give --sample-rate-hz"
+            )
+        ms = 1e3 / values["sample_rate_hz"]
+    elif values.pop("sample_rate_hz", None):
+        doubts.append("--sample-rate-hz is ignored: the file has a drift axis of its own")
+    if raw.axis == "irm":
+        if "irm_per_ms" not in values:
+            doubts.append("the file has only mobilities, so times in ms are only nominal")
+        constants.settle("irm_per_ms", _NOMINAL_IRM_PER_MS, NO_DRIFT_TIMES)
+        ms = 1 / values["irm_per_ms"]
+    raw.drift_start_ms *= ms
+    raw.drift_step_ms *= ms
 
 
 def _in_ms(raw: Raw, constants: _Constants, expected_irm: float, doubts: list[str]) -> float:
@@ -174,16 +226,61 @@ def _locate_rip(
     origin = f"estimated: puts the RIP at {expected_irm:.4f} Vs/cm2"
     constants.settle("irm_per_ms", tidy(expected_irm / rip.time, 6), origin)
     in_place = not expected_ms or abs(rip.time / expected_ms - 1) < _SCALE_ERROR
+    if constants.origins["irm_per_ms"].startswith(_TUBE) and not rips.is_run(signal):
+        sure = finder.is_sure(rip, tops)  # nominal values are too rough for its place to prove it
     sure |= bool(expected_ms and values.get("rip_irm"))
     rip_irm = tidy(rip.time * values["irm_per_ms"], 5)
     constants.settle("rip_irm", rip_irm, "found in the spectra", sure=in_place)
     return rip, sure
 
 
-def complete(raw: Raw, name: str, label: str, given: dict[str, Any]) -> Measurement:
-    """Work out whatever neither the file nor the caller has said, and note how."""
+def _drift_ms(raw: Raw) -> NDArray[np.float64]:
+    return raw.drift_start_ms + raw.drift_step_ms * np.arange(raw.signal.shape[1], dtype=np.float64)
+
+
+def complete(
+    raw: Raw, name: str, label: str, given: dict[str, Any], file: FileMark | None = None
+) -> Measurement:
+    """Work out whatever neither the file nor the caller has said, and note how.
+
+    Of spectra that point both ways, those of one polarity are the measurement.
+    """
+    is_vendors = raw.usual_family or "family" in raw.stated
+    signs = None if is_vendors else rips.polarities(raw.signal, _drift_ms(raw))
+    if signs is None:
+        return replace(_completed(raw, name, label, given), file=file)
+    halves, rip_ms = {}, {}
+    for sign, word in _SIGNS.items():
+        own = signs == sign
+        halves[word] = replace(raw, signal=raw.signal[own], retention_s=raw.retention_s[own])
+        tops = rips.tops_of(sign * rips.typical_spectrum(raw.signal[own]), _drift_ms(raw))
+        rip_ms[word] = getattr(finder.choose_rip(tops), "time", 0.0)
+    positive, negative = sorted(halves, key=lambda word: -rip_ms[word])  # negative RIPs are faster
+    modes = {positive: "positive", negative: "negative"}
+    wanted = given.get("sign") or (negative if given.get("ion_mode") == "negative" else positive)
+
+    def half(word: str) -> Measurement:
+        own = halves.get(word, raw)  # a sign that is neither will be refused
+        own.stated = raw.stated | {"ion_mode": (modes.get(word), "the order of the two RIPs")}
+        return replace(_completed(own, name, label, given | {"sign": word}), file=file)
+
+    one = half(wanted)
+    if not (given.get("sign") or given.get("ion_mode")):
+        one.opposite = half(negative)
+    unclear = f", and the {(signs == 0).sum()} that point neither way are left out"
+    one.warnings.append(
+        f"{label}: holds both polarities, which are kept apart{unclear * (not signs.all())}. The"
+        f" {len(one.signal)} spectra that point {wanted} are taken for {one.ion_mode} ions;"
+        " only `reduce` and `plot` show the others too, and --ion-mode chooses"
+    )
+    return one
+
+
+def _completed(raw: Raw, name: str, label: str, given: dict[str, Any]) -> Measurement:
     constants = _Constants(label, raw, given)
     values, doubts = constants.values, list(raw.warnings)
+    _from_tube(constants)
+    _timed_axis(raw, constants, doubts)
     constants.settle("ion_mode", "positive", "assumed")
     usual_irm = _RIP_IRM[values["ion_mode"]]
     expected_irm = values.get("rip_irm") or values.get("expected_rip_irm") or usual_irm
@@ -191,9 +288,14 @@ def complete(raw: Raw, name: str, label: str, given: dict[str, Any]) -> Measurem
         expected_irm = values["expected_rip_irm"] = _in_ms(raw, constants, expected_irm, doubts)
     retention_s = _retention_s(raw, constants, doubts)
 
-    signal = raw.signal
-    drift_ms = raw.drift_start_ms + raw.drift_step_ms * np.arange(signal.shape[1], dtype=np.float64)
+    signal, drift_ms = raw.signal, _drift_ms(raw)
     typical = rips.typical_spectrum(signal)
+    if rips.oscillates(typical, drift_ms):
+        doubts.append(
+            "this seems to be no drift spectrum: it swings to both sides of its baseline, as the"
+            " interferogram of a Fourier instrument or a strong hum does, so its peaks mean"
+            " nothing; transform an interferogram first"
+        )
     tops = rips.tops_of(typical, drift_ms)
     shown = _SIGNS.get(finder.direction(tops))
     turned = values.get("sign", shown) == "down"
@@ -225,7 +327,7 @@ def complete(raw: Raw, name: str, label: str, given: dict[str, Any]) -> Measurem
         origin = f"assumed: puts the first large peak at {expected_irm:.4f} Vs/cm2"
         constants.settle("irm_per_ms", tidy(expected_irm / first.time, 6), origin)
     elif rip is None:
-        constants.require("irm_per_ms", "gate_ms")
+        constants.require(doubts, "irm_per_ms", "gate_ms")
     constants.settle("rip_irm", tidy(expected_irm, 5), "assumed: the spectra show no RIP")
     rip_ms = (values["rip_irm"] or expected_irm) / values["irm_per_ms"]
     family = "gc-ims" if rip_ms < _GC_IMS_BELOW_MS else "mcc-ims"
@@ -266,8 +368,10 @@ def complete(raw: Raw, name: str, label: str, given: dict[str, Any]) -> Measurem
         values["ion_mode"],
         raw.format,
         values["sign"],
-        {name: constants.origins[name] for name in CONSTANTS if name in values},
+        {name: constants.origins[name] for name in CONSTANTS if name in set(values) - set(SOURCES)},
         [f"{label}: {doubt}" for doubt in doubts],
         values["retention_unit"],
         rip_is_sure,
+        timed=raw.timed,
+        labels=raw.labels,
     )

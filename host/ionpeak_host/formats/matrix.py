@@ -2,6 +2,7 @@
 or the other way round."""
 
 import re
+from itertools import islice
 from typing import BinaryIO
 
 import numpy as np
@@ -11,6 +12,7 @@ from ionpeak_host.formats.arrays import EXCHANGED, is_exchanged
 from ionpeak_host.formats.grid import Dialect, Lines, read_grid
 from ionpeak_host.formats.raw import MIN_POINTS, Raw, check_retention, drift_axis
 
+SAMPLE = re.compile(r"(sample|probe|measurement|file)(id|name|no|nr|number)?|id|name")  # a heading
 _MINUTES = re.compile(r"(?<![a-z])min(s|ute[sn]?)?(?![a-z])", re.IGNORECASE)
 _SECONDS = re.compile(r"(?<![a-z])(s|secs?|seconds?)(?![a-z])", re.IGNORECASE)
 _RELATIVE = re.compile(r"rip.?rel|(?<![a-z])rel(ative?)?(?![a-z])", re.IGNORECASE)
@@ -29,8 +31,23 @@ def _first_wide_row(line: str) -> tuple[str, bool] | None:
 
 def recognises(preview: str) -> bool:
     lines = preview.split("\n")[: limits.MAX_HEADER_LINES]
-    first = next(filter(None, map(_first_wide_row, lines)), None)
-    return first is not None and first[1]
+    wide = ((line, found) for line in lines if (found := _first_wide_row(line)))
+    line, (delimiter, has_numbers) = next(wide, ("", ("", False)))
+    if not has_numbers:
+        return False
+    top, *rows = (
+        text.split(row[:400], delimiter)[:2] for row in (line, *(r for r, _ in islice(wide, 3)))
+    )
+    return not _has_samples(top, rows)
+
+
+def _has_samples(top: list[str], rows: list[list[str]]) -> bool:
+    """Whether the rows, given by their first two cells, begin with names rather than with times."""
+    values = [[numbers.parse(cell) for cell in row] for row in rows]
+    if values and all(None in row for row in values):
+        return True
+    numbered = all(row and row[0] is not None and row[0] % 1 == 0 for row in values)
+    return bool(top and numbered and SAMPLE.fullmatch(text.key(top[0])))
 
 
 def read_matrix(stream: BinaryIO, label: str) -> Raw:

@@ -1,6 +1,6 @@
 """What a reader takes from a file, before anything is inferred, and the checks on its axes."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Any
@@ -11,6 +11,8 @@ from numpy.typing import NDArray
 from ionpeak_host.errors import IonpeakError
 
 MIN_POINTS = 64
+WHOLE = ""  # among a file's samples, the name of the one that is the file itself
+_STANDARD_K, STANDARD_KPA = 273.15, 101.325
 
 
 @dataclass
@@ -31,11 +33,23 @@ class Raw:
     rip_relative: bool = False  # the drift axis is in multiples of the RIP's drift time, not in ms
     sample_ms: float = 0.0  # the instrument's own step, if it is known for such an axis
     warnings: list[str] = field(default_factory=list)
+    axis: str = "ms"  # or "irm" or "points": what the drift axis is in, if the file has no times
+    timed: bool = True  # else the spectra have no times, and `retention_s` numbers them
+    labels: dict[str, str] = field(default_factory=dict)
+
+
+Samples = Mapping[str, Callable[[], Raw]]  # the measurements of one text, read when they are wanted
 
 
 def tidy(value: float, digits: int = 7) -> float:
     """Without the digits that only come from rounding in the file."""
     return float(f"{value:.{digits}g}")
+
+
+def tube_scale(length_cm: float, voltage_v: float, temperature_c: float, kpa: float) -> float:
+    """`irm_per_ms` from K = L² / (U t), reduced to standard temperature and pressure."""
+    thinning = (1 + temperature_c / _STANDARD_K) * STANDARD_KPA / kpa
+    return tidy(abs(voltage_v) / length_cm**2 * thinning / 1e3)
 
 
 def drift_axis(drift_ms: NDArray[np.float64], place: Callable[[int], str]) -> tuple[float, float]:

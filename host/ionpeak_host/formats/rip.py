@@ -20,6 +20,7 @@ _RINGING = 0.05  # the share of the drift time in which the gate pulse may still
 _TYPICAL_SPECTRA = 40  # enough for a median
 _FOLLOWED_SPECTRA = 200  # enough to meet the highest peaks of a run
 _OPENING_SPECTRA = 5
+_MOST_SWINGS = 16  # to either side in turn; a crowded drift spectrum has about ten
 
 
 def _quantile(values: Floats, share: float = 0.5) -> Any:
@@ -123,6 +124,39 @@ def passing_tops(signal: NDArray[Any], typical: Floats, drift_ms: Floats) -> lis
     sizes = np.concatenate([change.max(axis=1) for change in changes])
     number = int(np.argsort(sizes)[int(0.97 * len(sizes))])
     return tops_of(_levelled(signal[stride * number]) - typical, drift_ms)
+
+
+def polarities(signal: NDArray[Any], drift_ms: Floats) -> NDArray[np.int_] | None:
+    """1 or -1 for each spectrum, as its peaks point, if both occur and few are undecided (0)."""
+    quiet = min(3 * _rings(drift_ms), len(drift_ms) // 4)
+
+    def heights(rows: Iterator[NDArray[Any]]) -> Floats:
+        levels = (_median_of_three(_levelled(row[quiet:])) for row in rows)
+        up, down = np.array([(level.max(), -level.min()) for level in levels]).T
+        return np.asarray(up * (up / 2 > down) - down * (down / 2 > up))
+
+    def are_mixed(own: Floats) -> bool:
+        lesser, greater = sorted([own.max(), -own.min()])
+        return bool(lesser > greater / 20 and np.count_nonzero(own) > 0.75 * len(own))
+
+    # An odd stride meets both where they take turns.
+    if not are_mixed(heights(stream_rows(signal, len(signal) // _TYPICAL_SPECTRA | 1))):
+        return None
+    every = heights(stream_rows(signal))
+    return np.sign(every).astype(int) if are_mixed(every) else None
+
+
+def oscillates(level: Floats, drift_ms: Floats) -> bool:
+    """Whether it swings far to both sides of its trend, again and again. Ions give one side."""
+    level = level[_rings(drift_ms) :] / (np.abs(level).max() or 1)
+    parts = level[: len(level) // 8 * 8].reshape(8, -1)
+    if parts.shape[1] < 16:
+        return False
+    middles = (np.arange(8) + 0.5) * parts.shape[1]
+    swing = _median_of_three(level - np.interp(np.arange(len(level)), middles, _quantile(parts.T)))
+    noise = np.diff(parts, 2).std(axis=1).min() / 6**0.5
+    sides = np.sign(swing[np.abs(swing) > max(np.abs(swing).max() / 4, 4.5 * noise)])
+    return bool(np.count_nonzero(np.diff(sides)) > _MOST_SWINGS)
 
 
 def is_run(signal: NDArray[Any]) -> bool:

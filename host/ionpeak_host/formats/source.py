@@ -30,7 +30,7 @@ VALUES_FILE, META_FILE = "csv_data.csv", "meta_attributes.json"  # one run, for 
 _EMPTY_ZIP = b"PK\x05\x06"
 _ZIP_END_BYTES = 4096  # of its directory; they show a change that the clock is too coarse for
 _SUFFIXES = re.compile(
-    r"(?<=.)(\.(csv|tsv|txt|mea|npz|hdf5|h5|xlsx?))?(\.(gz|zip))*$", re.IGNORECASE
+    r"(?<=.)(\.(csv|tsv|txt|j?dx|jcamp|mea|npz|hdf5|h5|xlsx?))?(\.(gz|zip))*$", re.IGNORECASE
 )
 
 

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from ionpeak import Instrument
 
+FEWEST_SPECTRA = 8  # of a run: three seed the background, and the shortest peak takes five
 _RESIDENT_BYTES = 1 << 20
 
 
@@ -58,6 +59,9 @@ class Measurement:
         warnings: what was guessed, or is in doubt.
         rip_is_sure: False if the peak that `rip_irm` was taken from may as well be a compound.
         file: the file that it was read from, for the provenance of results.
+        timed: False if its spectra have no times, so that `retention_s` only numbers them.
+        labels: what its file says of the sample, such as its class.
+        opposite: the spectra of the other polarity, if its file holds both.
 
     Example:
         run = read("run.csv")
@@ -79,6 +83,14 @@ class Measurement:
     retention_unit: str = "s"  # of the times in that file; `retention_s` is always in seconds
     rip_is_sure: bool = True
     file: FileMark | None = None
+    timed: bool = True
+    labels: dict[str, str] = field(default_factory=dict)
+    opposite: "Measurement | None" = None
+
+    @property
+    def is_single(self) -> bool:
+        """Whether it is one spectrum or some repeats, which show no course in time."""
+        return not self.timed or len(self.retention_s) < FEWEST_SPECTRA
 
     def spectra(self) -> Iterator[NDArray[Any]]:
         """The rows of `signal` in turn, without keeping a file that is mapped in memory."""

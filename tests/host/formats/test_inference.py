@@ -173,19 +173,6 @@ def test_a_guessed_unit_of_drift_time_is_announced(row, unit, run, save):
     assert f"read as {unit};" in measurement.warnings[-1]
 
 
-@pytest.mark.parametrize(
-    ("head", "row", "message"),
-    [
-        ("", "{i},{y}", "only the numbers of the points"),
-        ("1/K0,signal\n", "{k:.5f},{y}", "only mobilities"),
-        ("ms,a,b\n", "{ms:.2f},{y},{y}", "2 columns of signal"),
-    ],
-)
-def test_columns_that_are_no_spectrum_are_refused(head, row, message, run, save):
-    with pytest.raises(IonpeakError, match=message):
-        read(save(spectrum_text(run, head, row)))
-
-
 def test_a_faulty_first_row_of_a_spectrum_is_named(run, save):
     measurement = read(save(spectrum_text(run, "Time (s),U\nNaN,3\n", "{s:.5f},{y}")))
     assert_is_spectrum(measurement, run)

@@ -183,9 +183,8 @@ def test_the_scope_sees_the_rip_behind_a_slow_pickup_and_before_a_higher_peak():
     ],
 )
 def test_real_spectra_give_their_model_labelled_peaks(data_dir, name, rip, peaks):
-    table = np.loadtxt(data_dir / "spectra" / f"{name}.csv.gz", delimiter=",", skiprows=2)
-    measurement = from_matrix(table[:, -1:].T, table[:, 0], [0])
-    (one,) = reduce(measurement)
+    measurement = read(data_dir / "spectra" / f"{name}.csv.gz")
+    (one,) = reduce(measurement, averaged="all")
     assert one.rip_irm / measurement.instrument.irm_per_ms == pytest.approx(rip, rel=0.01)
     found = np.array([peak.drift_ms for peak in one.peaks])
     assert [found[np.abs(found - ms).argmin()] for ms in peaks] == pytest.approx(peaks, rel=0.01)
