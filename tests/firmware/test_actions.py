@@ -79,7 +79,9 @@ def test_reports_carry_the_name_and_the_pin_rises(board, ionpeak, tmp_path, caps
     ionpeak("download", "--capture", tmp_path / "a.cap")
     assert main(["decode", str(tmp_path / "a.cap")]) == 0
     table = capsys.readouterr().out
-    assert named(table) == expected and table.splitlines()[0] == out.splitlines()[0] + ",dimer_of"
+    assert (
+        named(table) == expected and table.splitlines()[0] == out.splitlines()[0] + ",dimer_of,k0"
+    )
     assert "5 synthetic peaks; alarms: third" in example("stored_runs.py", tmp_path / "a.cap")
 
     ionpeak("listen", "--start", "--runs", 1)

@@ -10,7 +10,7 @@ import numpy as np
 
 from ionpeak import Settings
 from ionpeak_host.api import study_inputs
-from ionpeak_host.api.inputs import Held, Reader, Rows, Run, as_source, several
+from ionpeak_host.api.inputs import Held, Reader, Rows, Run, as_source, has_times, several
 from ionpeak_host.api.job import Chosen, Job, Ladders
 from ionpeak_host.errors import IonpeakError
 from ionpeak_host.extraction.presets import preset
@@ -22,7 +22,7 @@ from ionpeak_host.model.measurement import on_irm_scale
 from ionpeak_host.model.peaks import PeakList
 from ionpeak_host.model.study import CellState, Floats, Study
 from ionpeak_host.model.warnings import some_of
-from ionpeak_host.studies import folder, irm_scale, processing
+from ionpeak_host.studies import folder, irm_scale, processing, single
 from ionpeak_host.studies.labels import read_labels
 from ionpeak_host.studies.listings import Listing
 from ionpeak_host.studies.matching import MatchedStudy, match
@@ -97,7 +97,8 @@ def cluster(
             align = align and model.provenance.get("options", {}).get("align", True)
         how: dict[str, Any] = {"align": align, "value": value, "min_count": min_count}
         labelled = None if labels is None else read_labels(job.table("labels", labels))
-        listed = job.compounds(compounds, index_tolerance, rip_relative_tolerance)
+        timed = has_times(compounds)
+        listed = job.compounds(compounds, index_tolerance, rip_relative_tolerance, timed)
         standard = job.ladder(ladder)
         accept = partial(study_inputs.is_input, [Source.of(f).path.resolve() for f in job.files])
         blank_runs = [as_source(one, takes_peaks=True) for one in several(blanks)]
@@ -120,7 +121,14 @@ def cluster(
         blank_sources = batch.expand(blank_inputs, accept, lambda _: None)  # said above
         blank_names = _blanks(job, listings, blank_sources, names)
         job.note_options(blanks=sorted(blank_names) or None)
-        widths = _widths(job, listings, model)
+        widths, labelled = _widths(job, listings, model), labelled or single.own_labels(listings)
+        if all(listing.is_single for listing in listings):
+            listed = [replace(c, retention_s=0.0, retention_index=None) for c in listed]
+            if not (model or "irm_tolerance" in job.reader.overrides):
+                tolerance = single.irm_tolerance(listings, widths.irm_tolerance)
+                widths = Settings(**widths.as_dict() | {"irm_tolerance": tolerance})
+        elif listed and not timed:
+            raise IonpeakError("these are runs, so the compound list needs retention times")
         with progress.shown("Matching the peaks"):
             matching = match(
                 listings,
@@ -215,6 +223,7 @@ def _listings(
     if rip_ms:
         for listing in listings:
             listing.relate_to(rip_ms)
+    job.warn(*single.drop_rips(listings))
     job.warn(*irm_scale.supply_irm(listings, job.reader.constants.get("irm_per_ms")))
     return listings
 

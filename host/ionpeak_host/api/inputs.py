@@ -98,6 +98,15 @@ def as_table(role: str, given: Rows) -> Source:
     return Held.called(f"the table of {role}", stream.getvalue().encode())
 
 
+def has_times(given: Rows) -> bool:
+    """Whether a list of compounds, or its table, is for an instrument with a column."""
+    if given is not None and not isinstance(given, list | tuple):
+        from ionpeak_host.formats.compounds import read_compounds
+
+        given = read_compounds(as_table("compounds", given), lambda _: None, timed=False)
+    return any(c.retention_s is not None or c.retention_index for c in given or ())
+
+
 def entry(role: str, given: Any, made: Provenance | None = None) -> Provenance:
     """The entry for a file or an object. `made` is the provenance that the input has itself."""
     if is_path(given) and not isinstance(given, Held):

@@ -11,13 +11,14 @@ import numpy as np
 from ionpeak import Settings
 from ionpeak_host import quantification
 from ionpeak_host.api.extract import check_indices
-from ionpeak_host.api.inputs import Rows, Runs, is_path
+from ionpeak_host.api.inputs import Rows, Runs, has_times, is_path
 from ionpeak_host.api.job import Chosen, Job, Ladders
+from ionpeak_host.api.reduce import MEANS, Reduction
 from ionpeak_host.errors import IonpeakError
 from ionpeak_host.formats import workbook
 from ionpeak_host.formats.calibration_file import read_calibration, write_calibration
 from ionpeak_host.formats.output import Destination
-from ionpeak_host.formats.source import Location
+from ionpeak_host.formats.source import Location, Source
 from ionpeak_host.formats.tables import save_table
 from ionpeak_host.model.calibration import DOUBTFUL, Calibration, CalibrationCurve
 from ionpeak_host.model.compound import Compound
@@ -26,6 +27,7 @@ from ionpeak_host.model.measurement import Measurement
 from ionpeak_host.model.quantities import Quantification
 from ionpeak_host.model.results import Batch
 from ionpeak_host.model.warnings import about, some_of
+from ionpeak_host.quantification import spectra
 from ionpeak_host.quantification.calibration import calibrated, mismatches
 from ionpeak_host.quantification.tables import EXAMPLE_LIST, read_standards
 
@@ -56,6 +58,7 @@ def quantify(
     """The `results` for the listed compounds in a measurement; for several, a batch.
 
     A batch keeps no `regions` and no `background()`, which are as large as the measurements.
+    In single spectra, or with a list that has no retention times, a `volume` is a peak's area.
 
     Parameters:
         measurement, settings, ladder, output, jobs, options: as for `extract`.
@@ -76,7 +79,7 @@ def quantify(
         sources = job.sources(measurement)
         job.check_output(output)
 
-        found = job.each(partial(_measured, listed, job.reader.ladder, job.alone), sources)
+        found = _measure(job, listed, sources, job.alone)
         if found and curves is not None:
             job.warn(*about(label, _doubts(curves, list(found.values()))))
             for one in found.values():
@@ -132,7 +135,7 @@ def calibrate(
             job.warn(*about(name, [f"passed over; {label} gives no concentration for it"]))
 
         sources = {source: name for source, name in sources.items() if name in dosed}
-        found = job.each(partial(_measured, listed, job.reader.ladder, False), sources).values()
+        found = _measure(job, listed, sources, False).values()
         if not 0 < len(found) == len(sources):  # their curve would pass for the whole one
             raise job.give_up("no calibration was written, because a standard was not measured")
         for one in found:
@@ -157,19 +160,39 @@ def _compounds(job: Job, given: Rows, ladder: Ladders, *tolerances: float | None
     if isinstance(given, str) and given == EXAMPLE_LIST.stem and not Path(given).is_file():
         job.warn(f"the positions of {given} are valid only for the instrument of Alho (2014)")
         given = EXAMPLE_LIST
-    if not (listed := job.compounds(given, tolerances[0], tolerances[1])):
+    timed = has_times(given)
+    if not (listed := job.compounds(given, tolerances[0], tolerances[1], timed)):
         raise IonpeakError("the list has no compounds")
-    check_indices(listed, job.ladder(ladder))
+    check_indices(listed if timed else (), job.ladder(ladder))
     return listed
 
 
+def _measure(
+    job: Job, compounds: list[Compound], sources: Mapping[Source, str], with_fits: bool
+) -> dict[Source, Quantification]:
+    """Single spectra are measured last, when their batch has settled which peak is the RIP."""
+    found = job.each(partial(_measured, compounds, job.reader.ladder, with_fits), sources)
+    single = MEANS.settle(job, {s: one for s, one in found.items() if isinstance(one, Reduction)})
+    return {
+        source: spectra.quantify(single[source], compounds) if isinstance(one, Reduction) else one
+        for source, one in found.items()
+    }
+
+
 def _measured(
-    compounds: Sequence[Compound],
+    compounds: list[Compound],
     ladder: Ladder | None,
     with_fits: bool,
     measurement: Measurement,
     settings: Settings,
-) -> Quantification:
+) -> Quantification | Reduction:
+    timed, said = has_times(compounds), []
+    if timed and measurement.is_single:
+        said.append("it has no course in time, so the list's retention times are ignored")
+    elif not timed and not measurement.is_single:
+        said.append("the list has no retention times, so the mean of all its spectra is measured")
+    if measurement.is_single or not timed:
+        return MEANS.first(replace(measurement, opposite=None), settings, said)
     found = quantification.quantify(measurement, compounds, settings, ladder=ladder)
     return found if with_fits else replace(found, regions=[], _background=np.empty((0, 0)))
 

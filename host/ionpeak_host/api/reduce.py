@@ -1,7 +1,6 @@
 """`reduce`: the peaks of each single spectrum."""
 
-from collections.abc import Sequence
-from functools import partial
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple, overload
 
 from ionpeak import Settings
@@ -11,6 +10,7 @@ from ionpeak_host import reduction
 from ionpeak_host.api.inputs import Held, Rows, Run, Runs, as_source, is_path
 from ionpeak_host.api.job import Chosen, Job
 from ionpeak_host.errors import IonpeakError
+from ionpeak_host.extraction.presets import preset
 from ionpeak_host.formats.model_table import check_name
 from ionpeak_host.formats.output import Destination
 from ionpeak_host.formats.source import Source
@@ -63,9 +63,8 @@ def reduce(
         known, ion_mode = _blank(job, blank, blank_span)
         job.check_output(output)
 
-        first = job.each(partial(_reduced, averaged, known, ion_mode, blank_span), sources)
-        sure = list({(one.sweep, round(one.rip_ms, 2)): one for one in first.values()}.values())
-        settled = {source: _among(job, one, sure, averaged) for source, one in first.items()}
+        how = Reducing(averaged, known, ion_mode, blank_span)
+        settled = how.settle(job, job.each(how.first, sources))
         for source, series in settled.items():
             series.warnings += name_series(series, listed) if listed else ()
             job.entries[source]["constants"] |= (
@@ -126,43 +125,66 @@ def _recorded_blank(job: Job, source: Source, span: Span) -> tuple[Blank, str]:
     return job.one(mean, source, role="blank")
 
 
-class _Reduction(NamedTuple):
+class Reduction(NamedTuple):
+    """A series that the other measurements of its batch may still correct."""
+
     series: Series
     sweep: tuple[object, ...]  # what files of one instrument have in common
     rip_ms: float  # 0 unless the RIP is sure, and the scale rests on it
-    unsure: Measurement | None  # a single spectrum whose scale rests on a peak that may be no RIP
+    unsure: Measurement | None  # single spectra whose scale rests on a peak that may be no RIP
 
 
-def _reduced(
-    averaged: int | str,
-    blank: Blank | None,
-    ion_mode: str | None,
-    span: Span,
-    measurement: Measurement,
-    settings: Settings,
-) -> _Reduction:
-    if ion_mode not in (None, own := measurement.ion_mode):
-        raise IonpeakError(f"{measurement.name}: has {own} ions, and the blank {ion_mode}")
-    said: list[str] = []
-    if span and not blank:
-        blank = blanks.blank_of(measurement, settings, span, said.append)
-    series = reduction.reduce(measurement, settings, blank=blank, averaged=averaged)
-    series.warnings[:0] = said
-    sweep = own, measurement.instrument.points, round(float(measurement.drift_ms[-1]), 2)
-    rip_ms = 0.0 if blank else reduction.own_rip_ms(measurement)
-    if measurement.rip_is_sure or not rip_ms:
-        return _Reduction(series, sweep, rip_ms, None)
-    return _Reduction(series, sweep, 0.0, measurement if len(measurement.signal) == 1 else None)
+class Reducing(NamedTuple):
+    """How a batch is reduced: each measurement `first` by itself, and then all are `settle`d."""
+
+    averaged: int | str
+    blank: Blank | None = None
+    ion_mode: str | None = None  # of the blank
+    span: Span = None
+    keep: bool = False  # the courses
+
+    def first(
+        self, measurement: Measurement, settings: Settings, warnings: Sequence[str] = ()
+    ) -> Reduction:
+        blank, said = self.blank, list(warnings)
+        if (other := measurement.opposite) and (blank or self.span):
+            measurement = other if other.ion_mode == self.ion_mode else measurement
+            said.append(f"with a blank, only its {measurement.ion_mode} ions are listed")
+        if self.ion_mode not in (None, own := measurement.ion_mode):
+            raise IonpeakError(f"{measurement.name}: has {own} ions, and the blank {self.ion_mode}")
+        if self.span and not blank:
+            blank = blanks.blank_of(measurement, settings, self.span, said.append)
+        series = self._series(measurement, settings, blank, said)
+        sweep = own, measurement.instrument.points, round(float(measurement.drift_ms[-1]), 2)
+        rip_ms = 0.0 if blank else reduction.own_rip_ms(measurement)
+        if measurement.rip_is_sure or not rip_ms:
+            return Reduction(series, sweep, rip_ms, None)
+        return Reduction(series, sweep, 0.0, measurement if measurement.is_single else None)
+
+    def settle(self, job: Job, first: Mapping[Source, Reduction]) -> dict[Source, Series]:
+        """Spectra that are unsure of their RIP are reduced again if others are sure."""
+        sure = {(one.sweep, round(one.rip_ms, 2)): one for one in first.values() if one.rip_ms}
+        return {source: self._among(job, one, sure.values()) for source, one in first.items()}
+
+    def _among(self, job: Job, one: Reduction, others: Iterable[Reduction]) -> Series:
+        places_ms = [other.rip_ms for other in others if other.sweep == one.sweep]
+        if not (one.unsure and places_ms) or max(places_ms) > (1 + SEARCH) * min(places_ms):
+            return one.series
+        own_ms = reduction.own_rip_ms(one.unsure)
+        rip_ms = min(places_ms, key=lambda ms: abs(ms - own_ms))
+        placed, said = reduction.with_rip_at(one.unsure, rip_ms, SEARCH, "the batch")
+        return self._series(placed, job.reader.settings(placed), None, said)
+
+    def _series(
+        self, measurement: Measurement, settings: Settings, blank: Blank | None, said: list[str]
+    ) -> Series:
+        # The presets have the number of peaks that a board has room for.
+        if settings.max_chains == preset(measurement.family).max_chains and self.keep:
+            settings = Settings(**settings.as_dict() | {"max_chains": reduction.MOST_MODELS})
+        how: dict[str, Any] = {"blank": blank, "averaged": self.averaged, "keep": self.keep}
+        series = reduction.reduce(measurement, settings, **how)
+        series.warnings[:0] = said
+        return series
 
 
-def _among(job: Job, one: _Reduction, others: list[_Reduction], averaged: int | str) -> Series:
-    """A spectrum that is unsure of its RIP is reduced again if others of its batch are sure."""
-    places_ms = [other.rip_ms for other in others if other.rip_ms and other.sweep == one.sweep]
-    if not (one.unsure and places_ms) or max(places_ms) > (1 + SEARCH) * min(places_ms):
-        return one.series
-    own_ms = reduction.own_rip_ms(one.unsure)
-    rip_ms = min(places_ms, key=lambda ms: abs(ms - own_ms))
-    placed, said = reduction.with_rip_at(one.unsure, rip_ms, SEARCH, "the batch")
-    series = reduction.reduce(placed, job.reader.settings(placed), averaged=averaged)
-    series.warnings[:0] = said
-    return series
+MEANS = Reducing("all", keep=True)  # for a function that takes one spectrum of each measurement

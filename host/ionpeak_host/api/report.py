@@ -2,16 +2,18 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from ionpeak import Settings
-from ionpeak_host.api.inputs import Rows, as_source, is_path, several
+from ionpeak_host.api.inputs import Rows, as_source, has_times, is_path, several
 from ionpeak_host.api.job import Chosen, Job, Ladders
 from ionpeak_host.api.quantify import Curves, curves_of
+from ionpeak_host.api.reduce import Reducing, Reduction
 from ionpeak_host.device.capture import Capture, Run, counted, is_capture, read_capture
 from ionpeak_host.errors import IonpeakError
-from ionpeak_host.formats import is_measurement, progress
+from ionpeak_host.formats import batch, is_measurement, progress
 from ionpeak_host.formats.infer import flag
 from ionpeak_host.formats.model_table import is_model_table, read_models
 from ionpeak_host.formats.output import Destination, atomic_text
@@ -22,6 +24,7 @@ from ionpeak_host.model.measurement import Measurement
 from ionpeak_host.model.quantities import Quantification
 from ionpeak_host.model.results import Page
 from ionpeak_host.model.series import Series
+from ionpeak_host.model.series_naming import name_series
 from ionpeak_host.model.study import Study
 from ionpeak_host.model.warnings import about
 from ionpeak_host.reports import aligned, drift_axes
@@ -31,12 +34,13 @@ from ionpeak_host.reports.page import with_provenance
 from ionpeak_host.reports.run import capture_scene, measurement_scene
 from ionpeak_host.reports.scene import Scene, render, with_indices
 from ionpeak_host.reports.separated import compounds_scene
+from ionpeak_host.reports.spectra import Drawn, drawn, spectra_page
 from ionpeak_host.reports.study import study_page
 from ionpeak_host.studies.folder import is_study, read_study
 
 MEASUREMENT, CAPTURE, MEANS = "a measurement", "a capture", "a monitoring board's capture"
 STUDY, MODELS = "a study", "a table of models"
-RESULTS, CALIBRATION = "a table of results", "a calibration"
+RESULTS, CALIBRATION, SPECTRA = "a table of results", "a calibration", "single spectra"
 _KINDS = {
     Measurement: MEASUREMENT,
     Study: STUDY,
@@ -46,10 +50,10 @@ _KINDS = {
 }
 # The kinds of page that have a use for each option. The others refuse it.
 _USERS = {
-    "compounds": (MEASUREMENT, MEANS, MODELS),
-    "ladder": (MEASUREMENT, CAPTURE),
+    "compounds": (MEASUREMENT, MEANS, MODELS, SPECTRA),
+    "ladder": (MEASUREMENT, CAPTURE, SPECTRA),
     "run": (CAPTURE, MEANS),
-    "drift_axis": (MEASUREMENT, CAPTURE, MEANS, STUDY, MODELS),
+    "drift_axis": (MEASUREMENT, CAPTURE, MEANS, STUDY, MODELS, SPECTRA),
     "calibration": (RESULTS,),
     "raw": (STUDY,),
     "no_spectra": (STUDY,),
@@ -77,7 +81,7 @@ def report(
 
     Parameters:
         subject: a `Measurement`, what `cluster`, `reduce`, `quantify` or `calibrate` gave, or the
-            file of any of these or of a capture.
+            file of any of these or of a capture. Single spectra may be several, or a folder.
         compounds: shows them as `quantify` separates them, or names the peaks of single spectra.
         run: which run of a capture, from 1; by default the first complete one.
         drift_axis: the axis that the page starts at: "ms", "rip" or "irm".
@@ -99,18 +103,20 @@ def report(
         given = {"compounds": compounds, "ladder": ladder or None, "run": run, "raw": raw or None}
         given |= {"drift_axis": drift_axis, "calibration": calibration}
         _refuse_others(path, kind, given | {"no_spectra": None if spectra else True})
-        if kind not in (MEASUREMENT, STUDY):
+        if kind not in (MEASUREMENT, STUDY, SPECTRA):
             _refuse_tuning(job, path, kind)
-        listed = job.compounds(
-            compounds, index_tolerance, rip_relative_tolerance, kind == MEASUREMENT
-        )
+        timed = kind == MEASUREMENT and has_times(compounds)
+        listed = job.compounds(compounds, index_tolerance, rip_relative_tolerance, timed)
         job.ladder(ladder)
         curves = {} if calibration is None else curves_of(job, calibration)
         inside = [*path.glob("*.csv"), *path.glob("*.json")] if path and path.is_dir() else []
-        job.check_output(output, *filter(None, [path]), *inside, *raw)
+        job.check_output(output, *filter(is_path, several(subject)), *inside, *raw)
 
         if kind == MEASUREMENT:
             html = _measurement(job, as_source(subject), listed, drift_axis)
+        elif kind == SPECTRA:
+            shown, title = single_spectra(job, subject, listed), title_of(path or "spectra")
+            html = spectra_page(shown, title, job.warnings, drift_axis)
         elif kind == STUDY:
             html = _study(job, subject, raw, spectra, drift_axis)
         elif path and capture:
@@ -136,6 +142,8 @@ def title_of(path: Location) -> str:
 
 def kind_of(subject: Any) -> str:
     """What a file or an object is. A file that is nothing else is meant as a measurement."""
+    if _are_several(subject):
+        return SPECTRA
     if not is_path(subject):
         for one in subject, *several(subject)[:1]:  # a batch is of its results' kind
             if (kind := _KINDS.get(type(one))) and (one is subject or kind in (MODELS, RESULTS)):
@@ -154,6 +162,36 @@ def kind_of(subject: Any) -> str:
     if calibrations.is_calibration(path):
         return CALIBRATION
     return CAPTURE if is_capture(path) and not is_measurement(path) else MEASUREMENT
+
+
+def _are_several(subject: Any) -> bool:
+    """Whether it stands for several measurements, which only single spectra can be drawn as."""
+    if not is_path(subject):
+        given = subject if type(subject) in (list, tuple) else ()
+        return bool(given) and all(is_path(one) or type(one) is Measurement for one in given)
+    path = Path(subject)
+    return not is_study(path) and len(batch.expand([path], warn=lambda _: None)) > 1
+
+
+def single_spectra(job: Job, subject: Any, compounds: Sequence[Compound] = ()) -> list[Drawn]:
+    """The mean of each of several measurements, or each spectrum of one that the job has read."""
+    how = Reducing(1 if isinstance(subject, Measurement) else "all", keep=True)
+    if isinstance(subject, Measurement):
+        every = [how.first(subject, job.reader.settings(subject)).series]
+    else:
+        every = [*how.settle(job, job.each(partial(_reduced, how), job.sources(subject))).values()]
+    if not every:
+        raise job.give_up()
+    for series in every:
+        named = name_series(series, compounds) if compounds else []
+        job.warn(*about(series.measurement, series.warnings + named))
+    return drawn(every)
+
+
+def _reduced(how: Reducing, measurement: Measurement, settings: Settings) -> Reduction:
+    if not measurement.is_single:
+        raise IonpeakError("a run is drawn by itself, or as part of a study from `ionpeak cluster`")
+    return how.first(measurement, settings)
 
 
 def _refuse_others(path: Path | None, kind: str, given: dict[str, Any]) -> None:
@@ -176,16 +214,18 @@ def _page(job: Job, scene: Scene, drift_axis: str | None) -> str:
 
 
 def _measurement(job: Job, source: Source, compounds: list[Compound], axis: str | None) -> str:
-    def draw(measurement: Measurement, settings: Settings) -> tuple[Scene, list[str]]:
-        with progress.shown("Drawing"):
-            if compounds:
-                scene = compounds_scene(measurement, settings, compounds, job.reader.ladder)
-            else:
-                scene = measurement_scene(measurement, settings)
-        return scene, [note for note in scene.notes if note not in measurement.warnings]
-
-    scene, doubts = job.one(draw, source)
-    job.warn(*about(scene.title, doubts))
+    measurement, settings = job.one(lambda *both: both, source)
+    if measurement.is_single:
+        shown = single_spectra(job, measurement, compounds)
+        return spectra_page(shown, measurement.name, job.warnings, axis)
+    if compounds and not has_times(compounds):
+        raise IonpeakError(f"{source}: the page of a run needs a list with retention times")
+    with progress.shown("Drawing"):
+        if compounds:
+            scene = compounds_scene(measurement, settings, compounds, job.reader.ladder)
+        else:
+            scene = measurement_scene(measurement, settings)
+    job.warn(*about(scene.title, (n for n in scene.notes if n not in measurement.warnings)))
     return _page(job, scene, axis)
 
 

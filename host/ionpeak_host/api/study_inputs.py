@@ -1,6 +1,7 @@
 """The peaks that a study is made of, from tables, captures, lists and raw measurements."""
 
 from collections.abc import Container, Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -9,12 +10,14 @@ from ionpeak_host import extraction, formats
 from ionpeak_host.api.captures import captured_peaks, is_capture
 from ionpeak_host.api.inputs import Held
 from ionpeak_host.api.job import Job
+from ionpeak_host.api.reduce import MEANS, Reduction
 from ionpeak_host.formats import batch
 from ionpeak_host.formats.source import Source
 from ionpeak_host.model.measurement import Measurement
 from ionpeak_host.model.peaks import PeakList
 from ionpeak_host.model.warnings import about, some_of
 from ionpeak_host.retention.rip import rip_position
+from ionpeak_host.studies import single
 from ionpeak_host.studies.folder import is_study
 from ionpeak_host.studies.listings import Listing, from_peaks, is_listing, read_listings
 from ionpeak_host.studies.processing import rip_height
@@ -47,7 +50,11 @@ def load(
     listed = {listing.name: listing for listings in held.values() for listing in listings}
 
     tasks = {source: (name, name not in listed) for source, name in names.items()}
-    for source, listing in job.each(_from_raw, tasks).items():
+    read = job.each(_from_raw, tasks)
+    means = MEANS.settle(job, {source: mean for source, (_, mean) in read.items() if mean})
+    for source, (listing, _) in read.items():
+        if source in means:
+            single.add_peaks(listing, means[source])
         listing.origin, listing.raw = str(source), source
         if known := listed.get(listing.name):
             known.recorded, known.raw = listing.recorded, source
@@ -99,12 +106,19 @@ def read_unless_raw(source: Source) -> list[Listing] | None:
     return read_listings(source)
 
 
-def _from_raw(measurement: Measurement, settings: Settings, wants_peaks: bool) -> Listing:
-    if wants_peaks:
+def _from_raw(
+    measurement: Measurement, settings: Settings, wants_peaks: bool
+) -> tuple[Listing, Reduction | None]:
+    """Single spectra get their peaks later, when the batch has settled which is the RIP."""
+    mean = None
+    if measurement.is_single:
+        listing = Listing(measurement.name, "", is_single=True, labels=measurement.labels)
+        mean = MEANS.first(replace(measurement, opposite=None), settings)
+    elif wants_peaks:
         listing = from_peaks(extraction.extract(measurement, settings), "")
     else:
         listing = Listing(measurement.name, "", rip_irm=rip_position(measurement))
     listing.irm_per_ms = measurement.instrument.irm_per_ms
     listing.rip_height = rip_height(measurement, listing.rip_irm)
     listing.recorded, listing.settings = measurement.recorded, settings
-    return listing
+    return listing, mean

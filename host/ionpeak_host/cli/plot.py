@@ -1,17 +1,27 @@
 """`ionpeak plot`: a measurement, a study or a calibration as PNG, SVG or PDF."""
 
 import argparse
+from dataclasses import replace
 from pathlib import Path
 
 from matplotlib.figure import Figure
 
 from ionpeak_host.api.job import Job
-from ionpeak_host.api.report import CALIBRATION, MEASUREMENT, STUDY, kind_of, title_of
+from ionpeak_host.api.report import (
+    CALIBRATION,
+    MEASUREMENT,
+    SPECTRA,
+    STUDY,
+    kind_of,
+    single_spectra,
+    title_of,
+)
 from ionpeak_host.cli import options
 from ionpeak_host.cli.printing import say
 from ionpeak_host.errors import IonpeakError
 from ionpeak_host.formats import progress
 from ionpeak_host.formats.source import Source
+from ionpeak_host.model.measurement import Measurement
 from ionpeak_host.quantification import read_calibration
 from ionpeak_host.reports import (
     aligned,
@@ -20,6 +30,7 @@ from ionpeak_host.reports import (
     drift_axes,
     figure_file,
     plots,
+    spectra_plot,
     study_plots,
 )
 from ionpeak_host.reports.calibration_plot import calibration_curves
@@ -31,11 +42,13 @@ ionpeak plot breath.csv -o map.png
 ionpeak plot breath.csv --view corrected --irm 0.5 0.9 --retention 0 60 -o detail.pdf
 ionpeak plot breath.csv --spectrum 56 -o spectrum.svg
 ionpeak plot oil.mea --drift-axis ms --drift 7.5 12 -o oil.png
+ionpeak plot spectrum.csv -o curve.png
 ionpeak plot study/ --figure classes --label diet -o classes.png
 ionpeak plot calibration.json -o curves.pdf"""
 
 _SIZE_INCHES = 8, 4.5
 _MAX_DOTS = 200_000_000
+_IRM_ALONE = "--irm is for the axis of IRM; give the range of another with --drift"
 _SPECTRA = "view", "drift_axis", "raw"
 # The flags that each kind of figure has a use for. Those of the other kinds are refused.
 _FLAGS = {
@@ -49,6 +62,7 @@ _FLAGS = {
         "rejected",
         "ladder",
     ),
+    SPECTRA: ("spectrum", "drift_axis", "drift", "irm", "ladder"),
     "--spectrum": ("spectrum", "drift_axis", "drift", "irm", "ladder"),
     "--figure gallery": ("figure", "label", "cluster", *_SPECTRA),
     "--figure classes": ("figure", "label", "between", "drift", "irm", "retention", *_SPECTRA),
@@ -58,7 +72,9 @@ _FLAGS = {
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("input", metavar="FILE", help="a measurement, a study or a calibration")
+    parser.add_argument(
+        "inputs", nargs="+", metavar="FILE", help="a run, single spectra, a study or a calibration"
+    )
     parser.add_argument(
         "-o",
         "--output",
@@ -112,14 +128,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    path = Path(args.input)
-    output = args.output or f"{title_of(path)}.png"
-    inputs = [args.input, args.settings, *args.ladder]
+    path, several = Path(args.inputs[0]), len(args.inputs) > 1
+    output = args.output or f"{title_of('spectra' if several else path)}.png"
+    inputs = [*args.inputs, args.settings, *args.ladder]
     figure_file.check(output, inputs)
     if not 30 <= args.dpi <= 1200:
         raise IonpeakError(f"--dpi must be from 30 to 1200, not {args.dpi}")
     with options.job(args) as job:
-        if (kind := kind_of(path)) == STUDY:
+        if (kind := SPECTRA if several else kind_of(path)) == SPECTRA:
+            job.ladder(args.ladder)
+            figure = _spectra(job, args.inputs, args)
+        elif kind == STUDY:
             figure = _study(job, path, args)
         elif kind == CALIBRATION:
             figure = _calibration(job, path, args)
@@ -132,7 +151,7 @@ def run(args: argparse.Namespace) -> int:
         with progress.shown("Drawing"):
             figure_file.save(figure, output, inputs, args.dpi, job.warn)
     say(*job.warnings, *([] if args.output else [f"wrote {output}"]))
-    return 0
+    return 1 if job.provenance["failed"] else 0
 
 
 def _refuse_others(
@@ -165,7 +184,7 @@ def _study(job: Job, path: Path, args: argparse.Namespace) -> Figure:
     if args.view not in (None, "raw", "corrected"):
         raise IonpeakError(f"{path}: a study has the views raw and corrected, not {args.view}")
     if args.irm and (args.drift or args.drift_axis not in (None, "irm")):
-        raise IonpeakError("--irm is for the axis of IRM; give the range of another with --drift")
+        raise IonpeakError(_IRM_ALONE)
     # Mistakes are found before the raw files are read, which takes long.
     axis = drift_axes.of_study(study, "irm" if args.irm else args.drift_axis)[1]
     columns = study_plots.gallery_columns(study, args.cluster) if kind == "gallery" else []
@@ -190,10 +209,28 @@ def _study(job: Job, path: Path, args: argparse.Namespace) -> Figure:
     )
 
 
+def _spectra(job: Job, subject: Measurement | list[str], args: argparse.Namespace) -> Figure:
+    _refuse_others(job, args, SPECTRA)
+    if args.irm and (args.drift or args.drift_axis not in (None, "irm")):
+        raise IonpeakError(_IRM_ALONE)
+    if args.spectrum is not None and isinstance(subject, Measurement):
+        k = int(abs(subject.retention_s - args.spectrum).argmin())
+        subject = replace(subject, signal=subject.signal[[k]], retention_s=subject.retention_s[[k]])
+        subject.opposite = None
+    elif args.spectrum is not None:
+        raise IonpeakError("--spectrum is for one measurement; name it, as in FILE/SAMPLE")
+    figure = Figure(figsize=_SIZE_INCHES, layout="constrained")
+    axis, shown = "irm" if args.irm else args.drift_axis, args.irm or args.drift
+    spectra_plot.curves(figure.add_subplot(), single_spectra(job, subject), axis, shown)
+    return figure
+
+
 def _measurement(job: Job, path: Path, args: argparse.Namespace) -> Figure:
-    _refuse_others(job, args, "the heat map" if args.spectrum is None else "--spectrum")
     ladder = job.ladder(args.ladder)
     measurement, settings = job.one(lambda *both: both, Source.of(path))
+    if measurement.is_single:
+        return _spectra(job, measurement, args)
+    _refuse_others(job, args, "the heat map" if args.spectrum is None else "--spectrum")
     axis = args.drift_axis or ("irm" if args.irm else None)
 
     figure = Figure(figsize=_SIZE_INCHES, layout="constrained")

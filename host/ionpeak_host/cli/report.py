@@ -18,8 +18,9 @@ ionpeak report results.csv --calibration calibration.json -o results.html"""
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "subject",
+        nargs="+",
         metavar="INPUT",
-        help="a measurement, a capture, or what cluster, calibrate, quantify or reduce wrote",
+        help="a run, spectra, a capture, or what cluster, calibrate, quantify or reduce wrote",
     )
     parser.add_argument(
         "-o", "--output", metavar="FILE", help="the page (default: the input's name with .html)"
@@ -57,6 +58,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    output = args.output or f"{title_of(args.subject)}.html"
-    page = report(output=output, **options.keywords(args, "output"))
+    first, *others = args.subject
+    output = args.output or f"{title_of('spectra' if others else first)}.html"
+    given = options.keywords(args, "subject", "output")
+    page = report(args.subject if others else first, output=output, **given)
     return conclude(page, *([] if args.output else [f"wrote {output}"]))

@@ -8,7 +8,7 @@ from typing import Any, TextIO
 from ionpeak import Peak
 from ionpeak.report.means import MeanReport
 from ionpeak.report.status import StatusReport
-from ionpeak_host.model.peaks import ADDED_COLUMNS, COLUMNS, added_cells, table_row, usual_rip
+from ionpeak_host.model.peaks import ADDED_COLUMNS, COLUMNS, added_cells, k0, table_row, usual_rip
 from ionpeak_host.model.results import short
 
 from . import means
@@ -86,8 +86,8 @@ class Events:
 
     def peak(self, run: Run, number: int, peak: Peak) -> None:
         cells = table_row(run.name, number, peak) + added_cells(peak, usual_rip(run.statuses))
-        cells += compound_names([peak]) + alarm_cells([peak])
-        columns = *COLUMNS, *ADDED_COLUMNS, "compound", "alarm"
+        cells += compound_names([peak]) + alarm_cells([peak]) + [k0(peak.irm)]
+        columns = *COLUMNS, *ADDED_COLUMNS, "compound", "alarm", "k0"
         self._emit("peak", run, zip(columns, cells, strict=True))
 
     def mean(self, run: Run, mean: MeanReport) -> None:

@@ -9,7 +9,7 @@ from ionpeak_host.errors import IonpeakError
 from ionpeak_host.formats.documents import Document
 from ionpeak_host.formats.output import Destination, atomic_text
 from ionpeak_host.formats.source import Location
-from ionpeak_host.model.calibration import Calibration, CalibrationCurve, Place, Standard
+from ionpeak_host.model.calibration import Calibration, CalibrationCurve, Ion, Place, Standard
 from ionpeak_host.model.provenance import warnings_in
 
 _FILE = Document("ionpeak calibration", 1, "a calibration", "; `ionpeak calibrate` makes one")
@@ -31,6 +31,7 @@ def write_calibration(path: Destination | None, curves: Mapping[str, Calibration
             **asdict(curve),
             "standards": [standard._asdict() for standard in curve.standards],
             "place": curve.place and curve.place._asdict(),
+            "ions": [ion._asdict() for ion in curve.ions],
         }
         for name, curve in curves.items()
     }
@@ -90,5 +91,9 @@ def _curve(entry: Any) -> CalibrationCurve:
         standards=standards,
         place=Place(*(read(place, key, -_HUGE) for key in Place._fields)) if place else None,
         setup={k: v if isinstance(v, str) else read(setup, k, _TINY) for k, v in setup.items()},
+        ions=[
+            Ion(read(ion, "irm", 0), read(ion, "rip_relative", 0), read(ion, "irm_fwhm", _TINY))
+            for ion in entry.get("ions", ())
+        ],
         warnings=[str(warning) for warning in entry.get("warnings", ())],
     )

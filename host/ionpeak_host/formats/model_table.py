@@ -101,9 +101,10 @@ def read_models(where: Location) -> list[Series]:
         for (retention_s, number), own in sorted(spectra.items(), key=lambda pair: pair[0]):
             rip_irm, rip_height = (own[0].optional(c) or 0.0 for c in ("rip_irm", "rip_height"))
             peaks, averaged = list(map(_peak, own)), int(own[0].optional("averaged") or 1)
-            series.append(
-                Reduced(number, retention_s, peaks, rip_irm, rip_height, averaged=averaged)
-            )
+            reduced = Reduced(number, retention_s, peaks, rip_irm, rip_height, averaged=averaged)
+            reduced.rip_resolving_power = own[0].optional("rip_resolving_power") or 0.0
+            reduced.ion_mode = own[0].text("ion_mode")
+            series.append(reduced)
             if table.find("compound"):
                 series.names.append([row.text("compound") for row in own])
                 series.also_fits.append([row.text("also_fits") for row in own])

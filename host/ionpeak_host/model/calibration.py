@@ -11,6 +11,7 @@ from ionpeak_host.model.results import Content, Tabular
 from ionpeak_host.model.shapes import Floats
 
 DOUBTFUL = "doubtful calibration"
+SINGLE = "single spectra"  # the family of a setup whose volumes are areas
 CONFIDENCE = 0.95
 # In standard deviations of a blank. The usual 3.3 would promise too much: a peak must stand out
 # from the noise of a whole region, not of one known place.
@@ -49,6 +50,14 @@ class Place(NamedTuple):
     ions: float = 1
 
 
+class Ion(NamedTuple):
+    """Where single spectra have one of a compound's ions. `rip_relative` is 0 without a RIP."""
+
+    irm: float
+    rip_relative: float
+    irm_fwhm: float
+
+
 @dataclass(frozen=True)
 class CalibrationCurve:
     """volume = intercept + slope · c / (1 + saturation · c), for a concentration c.
@@ -57,6 +66,7 @@ class CalibrationCurve:
     hypot(error_scale · e, relative_sd · volume). `covariance` is that of intercept, slope and
     saturation, and `blank_sd` the scatter of a volume at zero concentration. `place` and `setup`
     say where the peak was and on which instrument; a calibration of release 0.1.0 has neither.
+    One of single spectra has its `ions`, by which a board's peaks are recognised.
     """
 
     unit: str
@@ -72,6 +82,7 @@ class CalibrationCurve:
     warnings: list[str] = field(default_factory=list)  # what is in doubt about the standards
     place: Place | None = None
     setup: dict[str, float | str] = field(default_factory=dict)
+    ions: list[Ion] = field(default_factory=list)
 
     @property
     def kind(self) -> str:

@@ -24,8 +24,8 @@ _SHAPES = {
 COLUMNS = ("measurement", "peak", *_DESCRIPTORS, *_SHAPES, "flags", "version")
 ADDED_COLUMNS = ("rip_relative", "flag_names")
 ALL_COLUMNS = (*COLUMNS, *ADDED_COLUMNS)
-DIMER_COLUMN = "dimer_of"  # comes last, after those that a list or a ladder adds
 NOT_MEASURED = {SYNTHETIC: "synthetic", REPLAYED: "replayed"}  # on a board
+DIMER_COLUMN = "dimer_of"  # comes, with k0, after those that a list or a ladder adds
 FLAGS = {
     Peak.TRUNCATED: "truncated",
     Peak.OVERLAPPED: "overlapped",
@@ -135,13 +135,14 @@ class PeakList(OfMeasurement, list[Peak]):
         of_runs = any(peaks.rip_irm or peaks.instrument for peaks in results)
         columns = [*COLUMNS, *(["compound"] if "compound" in further else [])]
         columns += [*(ADDED_COLUMNS if of_runs else ()), *(c for c in further if c != "compound")]
-        columns += [DIMER_COLUMN] if of_runs else []
+        columns += [DIMER_COLUMN, "k0"] if of_runs else []
 
         def rows(peaks: PeakList) -> Iterator[list[Any]]:
             for number, (peak, monomer) in enumerate(zip(peaks, monomers(peaks), strict=True), 1):
                 row = table_row(peaks.measurement, number, peak) + added_cells(peak, peaks.rip_irm)
                 cells = vars(peak) | dict(zip(ALL_COLUMNS, row, strict=True))
                 cells[DIMER_COLUMN] = None if monomer is None else monomer + 1
+                cells["k0"] = k0(peak.irm)
                 yield list(map(cells.get, columns))
 
         return columns, (row for peaks in results for row in rows(peaks))
@@ -150,6 +151,11 @@ class PeakList(OfMeasurement, list[Peak]):
 def rip_relative(irm: float, rip_irm: float | None) -> float | None:
     """A drift time as a multiple of the RIP's, from both as IRM; None without a RIP."""
     return irm / rip_irm if rip_irm else None
+
+
+def k0(irm: float | None) -> float | None:
+    """The reduced mobility in cm²/Vs, as a table holds it."""
+    return short(1 / irm) if irm else None
 
 
 def flag_names(flags: int) -> list[str]:

@@ -10,6 +10,7 @@ from ionpeak import Peak
 from ionpeak_host.errors import IonpeakError
 from ionpeak_host.model.compound import Region
 from ionpeak_host.model.ladder import INDEX_COLUMNS, Ladder
+from ionpeak_host.model.peaks import k0
 from ionpeak_host.model.provenance import Provenance
 from ionpeak_host.model.results import Content, OfMeasurement, short
 from ionpeak_host.model.shapes import Floats
@@ -175,8 +176,10 @@ def table_of(rows: Sequence[tuple[str, Result]], ladder: Ladder | None) -> Conte
             yield from ladder.cells(result.peak.retention_s if result.peak else None)
         if has_ions:
             yield from [ion.volume for ion in result.ions[:2]] or (None, None)
+        yield k0(result.peak.irm if result.peak else None)
 
     header = [*_COLUMNS, *_COLUMNS_AFTER, *(_CALIBRATED if calibrated else ()), "rip_relative"]
     header += INDEX_COLUMNS if ladder else ()
     header += ("monomer_volume", "dimer_volume") if has_ions else ()
+    header.append("k0")
     return header, ([short(c) if isinstance(c, float) else c for c in cells(*r)] for r in rows)

@@ -1,14 +1,17 @@
 """The peaks of single spectra, for spectrometers without a column, and their table."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
-from ionpeak import Instrument
+import numpy as np
+
+from ionpeak import Instrument, InverseGaussian, Peak
 from ionpeak.drift_peak import DriftPeak
-from ionpeak_host.model.peaks import flag_names, rip_relative
+from ionpeak_host.model.peaks import flag_names, k0, rip_relative
 from ionpeak_host.model.provenance import Provenance
 from ionpeak_host.model.results import Content, OfMeasurement, short
+from ionpeak_host.model.shapes import Floats
 
 VERSION = 1
 DESCRIPTORS = ("irm", "drift_ms", "height", "snr", "area", "irm_fwhm")
@@ -16,6 +19,33 @@ SHAPE = ("irm_mu", "irm_lam", "irm_offset")
 REQUIRED = ("measurement", "spectrum", "retention_s", *DESCRIPTORS, *SHAPE, "flags", "version")
 COLUMNS = (*REQUIRED, "averaged", "rip_irm", "rip_height", "rip_relative", "flag_names")
 NAME_COLUMNS = ("compound", "also_fits")
+LAST_COLUMNS = (
+    "k0",
+    "resolving_power",
+    "rip_resolving_power",
+)  # behind all that earlier releases have
+_BELL = InverseGaussian(1.0, 100.0, 0.0)
+_TOP = _BELL.density(_BELL.mode)
+_START = -InverseGaussian(_TOP, 100.0 * _TOP, 0.0).mode
+_MOMENT = InverseGaussian(_TOP, 100.0 * _TOP, _START)  # of height 1, with its top at 0
+
+
+class Course(NamedTuple):
+    """A reduced spectrum point by point, with the baseline and tailing that its peaks stand on.
+
+    `parts` are the means of a few stretches of the averaged spectra, of which `signal` is the mean.
+    """
+
+    irm: Floats
+    parts: Floats
+    ground: Floats
+    noise: float
+    rip: DriftPeak | None
+    are_repeats: bool  # and not a course in time
+
+    @property
+    def signal(self) -> Floats:
+        return np.asarray(self.parts.mean(axis=0))
 
 
 @dataclass
@@ -23,7 +53,7 @@ class Reduced:
     """The peaks of the mean of `averaged` spectra, from number `spectrum` on (the first is 0).
 
     `retention_s` is their mean time. `rip_irm` and `rip_height` are 0 without a RIP, and `doubts`
-    are those of `Reducer.status`.
+    are those of `Reducer.status`. `ion_mode` is set where a file holds both polarities.
 
     Example: `[(each.retention_s, len(each.peaks)) for each in reduce(read("air.npz"))]`
     """
@@ -35,6 +65,15 @@ class Reduced:
     rip_height: float = 0.0
     doubts: int = 0
     averaged: int = 1
+    ion_mode: str = ""
+    rip_resolving_power: float = 0.0
+    course: Course | None = field(default=None, repr=False, compare=False)  # kept only on request
+
+    @property
+    def modelled(self) -> list[DriftPeak]:
+        """The peaks, with the RIP if the course has been kept."""
+        rip = self.course and self.course.rip
+        return list(dict.fromkeys([*self.peaks, *filter(None, [rip])]))
 
 
 class Series(OfMeasurement, list[Reduced]):
@@ -42,7 +81,8 @@ class Series(OfMeasurement, list[Reduced]):
 
     So has `also_fits`, with the other compounds that fit each peak. A `whole` series lists the
     spectra without peaks too, so that a gap in it is unknown, not empty. `instrument` has the
-    constants that the spectra were reduced with, where they are known.
+    constants that the spectra were reduced with, where they are known, and `guessed` names those
+    that rest on these spectra or on custom.
     """
 
     def __init__(
@@ -58,6 +98,7 @@ class Series(OfMeasurement, list[Reduced]):
         self.whole = whole
         self.also_fits: list[list[str]] = []
         self.instrument: Instrument | None = None
+        self.ion_mode, self.guessed = "", set[str]()
         self.provenance: Provenance = {}
 
     @property
@@ -73,14 +114,19 @@ class Series(OfMeasurement, list[Reduced]):
     @classmethod
     def joint_table(cls, results: "Sequence[Series]") -> Content:
         named = any(series.names for series in results)
+        bipolar = any(reduced.ion_mode for series in results for reduced in series)
 
         def cells(series: Series) -> Iterator[list[Any]]:
             for k, reduced in enumerate(series):
                 names = series.names[k] if series.names else [""] * len(reduced.peaks)
                 others = series.also_fits[k] if series.also_fits else None
-                yield from rows(series.measurement, reduced, names if named else None, others)
+                own = rows(series.measurement, reduced, names if named else None, others)
+                mode = [reduced.ion_mode or series.ion_mode] * bipolar
+                for row, peak in zip(own, reduced.peaks, strict=True):
+                    yield row + last_cells(reduced, peak) + mode
 
-        return header(named), (row for series in results for row in cells(series))
+        columns = [*header(named), *LAST_COLUMNS, *["ion_mode"] * bipolar]
+        return columns, (row for series in results for row in cells(series))
 
 
 def header(named: bool = False) -> list[str]:
@@ -109,3 +155,19 @@ def rows(
         row.append(" ".join(flag_names(peak.flags)))
         result.append(row if names is None else [*row, names[k], also_fits[k] if also_fits else ""])
     return result
+
+
+def last_cells(reduced: Reduced, peak: DriftPeak) -> list[Any]:
+    """A peak's cells under `LAST_COLUMNS`."""
+    powers = resolving_power(peak), reduced.rip_resolving_power or None
+    return [k0(peak.irm), *(short(power, 4) for power in powers)]
+
+
+def resolving_power(peak: DriftPeak) -> float:
+    """Its drift time over its width at half height."""
+    return peak.irm / peak.irm_fwhm
+
+
+def as_peak(peak: DriftPeak) -> Peak:
+    """As a run's peak at 0 s that lasts a second, so that its volume is its area."""
+    return Peak(peak.area, _MOMENT, peak.shape, peak.noise, peak.irm_per_ms, peak.flags)

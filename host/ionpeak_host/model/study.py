@@ -13,6 +13,7 @@ from ionpeak_host.errors import IonpeakError
 from ionpeak_host.model import classes
 from ionpeak_host.model.differences import MOST_CLASSES, Difference, compare, table_of
 from ionpeak_host.model.ladder import INDEX_COLUMNS
+from ionpeak_host.model.peaks import k0
 from ionpeak_host.model.provenance import Provenance
 from ionpeak_host.model.results import Content, Tabular, frame
 
@@ -70,6 +71,11 @@ class Cluster:
     in_blanks: bool = False
     retention_fwhm_s: float | None = None
     irm_fwhm: float | None = None
+
+    @property
+    def k0(self) -> float | None:
+        """The reduced mobility in cm²/Vs."""
+        return k0(self.irm)
 
     @property
     def column(self) -> str:
@@ -248,6 +254,7 @@ class Study(Tabular):
         columns += ["also_fits"] if any(c.name or c.also_fits for c in clusters) else []
         columns += ["dimer_of", "retention_fwhm_s", "irm_fwhm"]
         columns += ["blank_level", "in_blanks"] if any(self.blanks) else []
+        columns += ["k0"]
 
         def cell(value: Any) -> Any:
             return ("yes" if value else "") if isinstance(value, bool) else value

@@ -8,9 +8,11 @@ from statistics import median
 from ionpeak_host.errors import IonpeakError
 from ionpeak_host.model.calibration import (
     DOUBTFUL,
+    SINGLE,
     Calibration,
     CalibrationCurve,
     Dose,
+    Ion,
     Place,
     Standard,
 )
@@ -72,8 +74,18 @@ def calibrate(
             raise IonpeakError(f"{compound}: {error}") from None
         places = [place for place in map(_place, used) if place]
         place = Place(*map(median, zip(*places, strict=True))) if places else None
-        curves[compound] = replace(curve, warnings=warnings, place=place, setup=setup)
+        ions = _ions(used) if setup.get("family") == SINGLE else []
+        curves[compound] = replace(curve, warnings=warnings, place=place, setup=setup, ions=ions)
     return Calibration(curves)
+
+
+def _ions(results: Sequence[Result]) -> list[Ion]:
+    seen: dict[str, list[Ion]] = {}
+    for ion in (ion for result in results for ion in result.ions or [result]):
+        if ion.peak:
+            place = Ion(ion.peak.irm, ion.rip_relative or 0.0, ion.peak.irm_fwhm)
+            seen.setdefault(ion.compound, []).append(place)
+    return sorted(Ion(*map(median, zip(*places, strict=True))) for places in seen.values())
 
 
 def _place(result: Result) -> Place | None:
@@ -83,9 +95,15 @@ def _place(result: Result) -> Place | None:
     return Place(peak.retention_s, peak.irm, *widths, len(result.ions) or 1)
 
 
+def _is_other_kind(result: Result, curve: CalibrationCurve) -> bool:
+    return (result.setup.get("family") == SINGLE) != (curve.setup.get("family") == SINGLE)
+
+
 def mismatches(result: Result, curve: CalibrationCurve) -> dict[str, str]:
     """Why the curve may not hold for this result: a sentence for each flag."""
     found = {}
+    if _is_other_kind(result, curve):
+        return {"other instrument": "the areas of single spectra are not the volumes of runs"}
     if differing := differences(result.setup, curve.setup):
         found["other instrument"] = "; ".join(differing)
     if (here := _place(result)) and (there := curve.place):
@@ -119,7 +137,7 @@ def concentration(result: Result, curves: Mapping[str, CalibrationCurve]) -> Con
     )
     flags += mismatches(result, curve)
     flags += [DOUBTFUL] if curve.is_doubtful else []
-    if result.volume is None or result.volume_se is None:
+    if result.volume is None or result.volume_se is None or _is_other_kind(result, curve):
         return Concentration(unit=curve.unit, flag="; ".join(flags))
     if (
         result.status == ResultStatus.NOT_DETECTED and DEPLETED in result.note

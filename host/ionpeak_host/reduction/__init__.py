@@ -1,6 +1,6 @@
 """Each spectrum of a measurement reduced to peak models, for spectrometers without a column."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import islice
 
@@ -11,14 +11,16 @@ from ionpeak.blank import Blank
 from ionpeak.reducer import Reducer
 from ionpeak_host.errors import IonpeakError
 from ionpeak_host.extraction.presets import preset
+from ionpeak_host.formats.infer import NO_DRIFT_TIMES
 from ionpeak_host.formats.rip import tops_of
 from ionpeak_host.model.measurement import Measurement, changed
-from ionpeak_host.model.series import Reduced, Series
+from ionpeak_host.model.series import Course, Reduced, Series, resolving_power
 from ionpeak_host.reduction.doubts import summarise
 
 __all__ = ["Reduced", "reduce"]
 
 MOST_MODELS = 255  # the default of `max_chains` is what a board has room for
+_MOST_PARTS = 8  # of a course
 
 
 def own_rip_ms(measurement: Measurement) -> float:
@@ -80,7 +82,19 @@ def make_reducer(
     return reducer
 
 
-def reductions(reducer: Reducer, measurement: Measurement, averaged: int = 1) -> Iterator[Reduced]:
+def _course(reducer: Reducer, measurement: Measurement, first: int, count: int) -> Course:
+    status, irm = reducer.status, measurement.irm
+    stretches = np.array_split(measurement.signal[first : first + count], min(count, _MOST_PARTS))
+    parts = np.array([stretch.mean(axis=0, dtype=np.float64) for stretch in stretches])
+    parts *= -1 if status.doubts & Status.INVERTED else 1
+    knots = np.linspace(irm[0], irm[-1], 1000)
+    ground = status.baseline + np.interp(irm, knots, list(map(reducer.tailing, knots.tolist())))
+    return Course(irm, parts, ground, status.noise, reducer.rip, measurement.is_single)
+
+
+def reductions(
+    reducer: Reducer, measurement: Measurement, averaged: int = 1, keep: bool = False
+) -> Iterator[Reduced]:
     """Reduce the spectra in groups of `averaged`. No result depends on an earlier group."""
     times_s, spectra, status = measurement.retention_s, measurement.spectra(), reducer.status
     for first in range(0, len(times_s), averaged):
@@ -92,7 +106,10 @@ def reductions(reducer: Reducer, measurement: Measurement, averaged: int = 1) ->
                 raise IonpeakError(f"{measurement.name}: spectrum {number}: {error}") from None
         peaks, group_s = reducer.reduce(), times_s[first : first + averaged]
         rip = status.rip_irm, status.rip_height
-        yield Reduced(first, float(group_s.mean()), peaks, *rip, status.doubts, len(group_s))
+        reduced = Reduced(first, float(group_s.mean()), peaks, *rip, status.doubts, len(group_s))
+        reduced.rip_resolving_power = resolving_power(reducer.rip) if reducer.rip else 0.0
+        reduced.course = _course(reducer, measurement, first, len(group_s)) if keep else None
+        yield reduced
 
 
 def reduce(
@@ -101,14 +118,18 @@ def reduce(
     *,
     blank: Blank | None = None,
     averaged: int | str = 1,
+    keep: bool = False,
 ) -> Series:
-    """The peak models of each spectrum. `ionpeak_host.reduce` describes the parameters."""
+    """The peak models of each spectrum, and with `keep` its course; see `ionpeak_host.reduce`."""
+    if (other := measurement.opposite) and not blank:
+        halves = replace(measurement, opposite=None), other
+        return _both(halves, [reduce(h, settings, averaged=averaged, keep=keep) for h in halves])
     count = len(measurement.retention_s) if averaged == "all" else averaged
     if not isinstance(count, int) or count < 1:
         raise IonpeakError(f"averaged must be a whole number, 1 or more, or all, not {averaged!r}")
     measurement, said = _calibrated(measurement, blank) if blank else (measurement, [])
     reducer, instrument = make_reducer(measurement, settings, blank), measurement.instrument
-    series = Series(measurement.name, reductions(reducer, measurement, count))
+    series = Series(measurement.name, reductions(reducer, measurement, count, keep))
     said += summarise(series)
     if (gate_ms := reducer.instrument.gate_ms) != instrument.gate_ms:
         said.append(f"the peaks are far wider than gate_ms predicts, so {gate_ms:.2g} ms was used")
@@ -119,7 +140,25 @@ def reduce(
     if not any(reduced.peaks for reduced in series):
         said.append("no peak was found" + " beside the RIP" * (not instrument.no_rip))
     series.warnings, series.instrument = said, reducer.instrument
+    series.ion_mode = measurement.ion_mode
+    origins = measurement.origins.items()
+    series.guessed = {name for name, o in origins if o.startswith(("estimated", "assumed"))}
+    series.guessed |= {"drift_ms" for _, origin in origins if origin == NO_DRIFT_TIMES}
     return series
+
+
+def _both(halves: Sequence[Measurement], results: Sequence[Series]) -> Series:
+    """The series of two polarities as one, with the spectra numbered as their file has them."""
+    times_s = np.sort(np.concatenate([half.retention_s for half in halves]))
+    for half, series in zip(halves, results, strict=True):
+        series.warnings = [f"{half.ion_mode} ions: {warning}" for warning in series.warnings]
+        for reduced in series:
+            reduced.spectrum = int(np.searchsorted(times_s, half.retention_s[reduced.spectrum]))
+            reduced.ion_mode = half.ion_mode
+    whole, other = results
+    whole[:] = sorted(whole + other, key=lambda reduced: reduced.spectrum)
+    whole.warnings += other.warnings
+    return whole
 
 
 def _withholds(reduced: Reduced) -> bool:

@@ -111,8 +111,8 @@ def _cells(row: Sequence[Cell]) -> list[Cell]:
 
 def _curve(curve: CalibrationCurve) -> dict[str, Any]:
     columns: list[Column] = [("Standard", "", None), ("Known", curve.unit, None)]
-    columns += [("Volume", VOLUME_UNIT, None), ("± SE", "", None), ("Residual", "%", 1)]
-    columns += [("Read back", curve.unit, None)]
+    columns += [("Volume", drawn.volume_unit(curve), None), ("± SE", "", None)]
+    columns += [("Residual", "%", 1), ("Read back", curve.unit, None)]
     rows = [
         _cells([*standard, float(residual), curve.concentration(standard.volume)])
         for standard, residual in zip(curve.standards, drawn.residuals(curve)[0], strict=True)
@@ -128,9 +128,9 @@ def _curve(curve: CalibrationCurve) -> dict[str, Any]:
     }
 
 
-def _results(samples: Sequence[Sample], unit: str) -> dict[str, Any]:
+def _results(samples: Sequence[Sample], unit: str, volume_unit: str) -> dict[str, Any]:
     columns: list[Column] = [("Measurement", "", None), ("Concentration", unit, None)]
-    columns += [("From", "95%", None), ("To", "95%", None), ("Volume", VOLUME_UNIT, None)]
+    columns += [("From", "95%", None), ("To", "95%", None), ("Volume", volume_unit, None)]
     columns += [("± SE", "", None), ("Status", "", None), ("Flags", "", None), ("Reason", "", None)]
     rows = [
         [s.measurement, s.concentration, s.low, s.high, s.volume, s.volume_se, s.status]
@@ -158,11 +158,12 @@ def calibration_page(
     own: dict[str, list[Sample]] = {name: [] for name in curves}
     for sample in samples:
         own.setdefault(sample.compound, []).append(sample)
-    compounds = []
+    compounds, volume_unit = [], next(map(drawn.volume_unit, curves.values()), VOLUME_UNIT)
     for name, rows in own.items():
         curve = curves.get(name)
         unit = next((sample.unit for sample in rows if sample.unit), curve.unit if curve else "")
-        parts = {"curve": curve and _curve(curve), "results": rows and _results(rows, unit) or None}
+        results = _results(rows, unit, volume_unit) if rows else None
+        parts = {"curve": curve and _curve(curve), "results": results}
         compounds.append({"name": name, "unit": unit, **parts})
     columns: list[Column] = [("Compound", "", None), ("Curve", "", None), ("Unit", "", None)]
     columns += [("Standards", "", 0), ("Lowest", "standard", None), ("Highest", "standard", None)]
@@ -177,7 +178,7 @@ def calibration_page(
     data = {
         "summary": " · ".join(counted(count, noun) for noun, count in counts.items() if count),
         "notes": notes,
-        "volumeTitle": drawn.VOLUME_TITLE,
+        "volumeTitle": f"Volume ({volume_unit})",
         "compounds": compounds,
         "columns": columns,
         "rows": [_overview(name, curves.get(name), rows) for name, rows in own.items()],

@@ -56,7 +56,7 @@ def _draw(upper: Axes, lower: Axes, name: str, curve: CalibrationCurve) -> None:
         entry.set_parse_math(False)
     doubt = " (doubtful calibration)" if curve.is_doubtful else ""
     upper.set_title(name + doubt, parse_math=False, fontsize="medium")
-    upper.set_ylabel(drawn.VOLUME_TITLE)
+    upper.set_ylabel(f"Volume ({drawn.volume_unit(curve)})")
     upper.tick_params(labelbottom=False)
 
     lower.axhline(0, color=BLUE, linewidth=1)

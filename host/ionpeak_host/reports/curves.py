@@ -8,7 +8,6 @@ from ionpeak_host.model.calibration import CalibrationCurve
 from ionpeak_host.reports.geometry import Floats
 from ionpeak_host.reports.scene import VOLUME_UNIT
 
-VOLUME_TITLE = f"Volume ({VOLUME_UNIT})"
 _WIDE = 50  # standards that span a greater factor would crowd into the corner of linear axes
 
 
@@ -19,6 +18,11 @@ class CurvePoints(NamedTuple):
     volume: Floats
     low: Floats
     high: Floats
+
+
+def volume_unit(curve: CalibrationCurve) -> str:
+    """In single spectra, a volume is an area."""
+    return "a.u.·Vs/cm²" if curve.ions else VOLUME_UNIT
 
 
 def _lowest(curve: CalibrationCurve) -> float:

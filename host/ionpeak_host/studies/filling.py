@@ -1,16 +1,19 @@
 """Measuring a peak that was not found, at the place where the other measurements have it."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from ionpeak import Peak, Settings
+from ionpeak_host import reduction
 from ionpeak_host.extraction.presets import preset
 from ionpeak_host.model.compound import SPREADS_PER_TOLERANCE
 from ionpeak_host.model.measurement import Measurement
 from ionpeak_host.model.quantities import DEPLETED, OUTSIDE, Result, ResultStatus
 from ionpeak_host.model.study import CellState
+from ionpeak_host.quantification import areas
 from ionpeak_host.quantification.ground import Ground
 from ionpeak_host.quantification.measuring import Measuring
 from ionpeak_host.quantification.regions import Targets
@@ -50,6 +53,8 @@ def measure(
 
     `listed` are the positions of the peaks that the study has already; none of them is taken.
     """
+    if measurement.is_single:
+        return _in_spectrum(measurement, places[:, 1].tolist())
     # Peaks that a high noise margin kept off the list are the very ones that are wanted.
     margin = min(settings.noise_margin, preset(measurement.family).noise_margin)
     ground = Ground(measurement, Settings(**settings.as_dict() | {"noise_margin": margin}))
@@ -63,6 +68,20 @@ def measure(
     names = [f"the peak at {r:.1f} s and {irm:.4f} Vs/cm²" for r, irm in positions]
     measured = Measuring(ground, Targets(names, positions, spreads, tolerances), range(len(places)))
     return [_filled(measured.results[i], measured.traces.get(i)) for i in range(len(places))]
+
+
+def _in_spectrum(measurement: Measurement, irms: Sequence[float]) -> list[Filled | None]:
+    series = reduction.reduce(replace(measurement, opposite=None), averaged="all", keep=True)
+    course, instrument = series[0].course, series.instrument
+    assert course and instrument
+
+    def filled(irm: float) -> Filled:
+        found = areas.at(course, instrument, irm, series[0].modelled)
+        area, shape = float(found.parts.mean()), found.peak.shape
+        state = CellState.FILLED if area > _SHOWS * found.error else CellState.BELOW_NOISE
+        return Filled(area * shape.density(shape.mode), area, area / found.error, state)
+
+    return [filled(irm) if course.irm[0] < irm < course.irm[-1] else None for irm in irms]
 
 
 def _filled(result: Result, trace: Peak | None) -> Filled | None:

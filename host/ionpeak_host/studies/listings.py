@@ -62,6 +62,8 @@ class Listing:
     irm_per_ms: float | None = None  # of its raw file
     irm_assumed: bool = False
     rip_height: float | None = None  # in its raw file
+    is_single: bool = False  # its peaks are those of single spectra, and lie at 0 s
+    labels: dict[str, str] = field(default_factory=dict)  # from its raw file
 
     def __getitem__(self, quantity: str) -> Floats:
         return self.values[:, _QUANTITIES.index(quantity)]
@@ -184,6 +186,9 @@ def _from_table(table: Table, file_name: str, typed: bool) -> list[Listing]:
         rips = listing["irm"] / listing["rip_relative"]
         listing.rip_irm = float(np.median(rips[rips > 0])) if (rips > 0).any() else None
         listing.family = "gc-ims" if table.find(*_GC_IMS_TOOLS) else None
+        if table.find("spectrum") and (area := table.find("area")):  # a table of models
+            listing.is_single, listing["retention_s"][:] = True, 0
+            listing["volume"][:] = [row.number(area) for row in rows]
         listings.append(listing)
     listings[0].warnings = table.warnings
     if repeats := len(table.rows) - len({tuple(row.cells) for row in table.rows}):

@@ -282,7 +282,8 @@ def _shifts(
         shifts, unsure = shifts_onto(positions, rips, plane, pattern)
     else:
         shifts, unsure = estimate_shifts(positions, rips, plane)
-    if (like or listings[1:]) and (names := [listings[i].name for i in unsure if listings[i].rows]):
+    names = [listings[i].name for i in unsure if listings[i].rows and not listings[i].is_single]
+    if (like or listings[1:]) and names:
         warnings.append(f"too few shared peaks to correct the retention times of {some_of(names)}")
     pairs = zip(listings, shifts, strict=True)
     if names := [x.name for x, shift in pairs if abs(shift.irm_factor - 1) > _LARGE_RIP_SHIFT]:

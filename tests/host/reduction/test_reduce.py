@@ -63,7 +63,8 @@ def one_spectrum(name, peaks):
 def test_a_steady_vapour_is_in_every_spectrum(ionpeak):
     rows, _ = ionpeak("air.csv")
     start = "measurement spectrum retention_s irm drift_ms height snr area".split()
-    assert list(rows[0]) == list(COLUMNS) and list(COLUMNS[:8]) == start
+    assert list(rows[0]) == [*COLUMNS, "k0", "resolving_power", "rip_resolving_power"]
+    assert list(COLUMNS[:8]) == start
     assert places(rows) == [0.56, 0.7]
     vapour = rows[1::2]
     assert [(int(r["spectrum"]), float(r["retention_s"])) for r in vapour] == [
