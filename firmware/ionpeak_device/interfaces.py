@@ -40,7 +40,7 @@ class Port(Protocol):
         """Send what fits without waiting, and say how much that was."""
 
     def wait(self) -> None:
-        """Idle for a moment (1 ms; on an ESP32 up to 10), or until something arrives."""
+        """Idle for a moment (1 ms; on Linux 5, on an ESP32 up to 10), or until input arrives."""
 
 
 class Guard(Protocol):

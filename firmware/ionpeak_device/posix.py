@@ -9,6 +9,7 @@ from pathlib import Path
 
 import serial
 
+WAIT_S = 0.005  # of an idle turn; shorter ones cost more than the extraction does
 _REOPEN_S = 1.0
 _CLOCK_CHIP = Path("/sys/class/rtc/rtc0/since_epoch")
 _TIME_ERROR = 5  # of adjtimex(2): the clock is not synchronised
@@ -60,7 +61,7 @@ class Descriptors:
 
     def wait(self) -> None:
         if not self._received:
-            select.select(self._in, [], [], 0.001)
+            select.select(self._in, [], [], WAIT_S)
 
 
 class SerialDevice(Descriptors):

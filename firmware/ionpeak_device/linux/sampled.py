@@ -96,6 +96,7 @@ class Sampled:
         self.spectrum = np.zeros(instrument.points)
         self._sweeps = Sweeps(instrument, self._count)
         self._ended = self._given = False
+        self._told = 0
 
     @property
     def dropped(self) -> int:
@@ -107,6 +108,7 @@ class Sampled:
     def start(self) -> None:
         self._sweeps = Sweeps(self.instrument, self._count)
         self._ended = self._given = False
+        self._told = 0
 
     def read(self) -> float | None:
         sweeps, until_s = self._sweeps, monotonic() + _TURN_S
@@ -131,8 +133,10 @@ class Sampled:
     def doubt(self, baseline: float | None) -> str:
         if self._sweeps.waited_s > _NO_GATE_S:
             return self._no_gate()
-        if lost := self._sweeps.lost:
-            return f"sweeps lost so far, through missing samples or gate pulses: {lost}"
+        if self._sweeps.lost >= 2 * self._told:  # a warning for each would fill the store
+            self._told = self._sweeps.lost
+        if self._told:
+            return f"sweeps lost so far, through missing samples or gate pulses: {self._told}"
         return ""
 
     def _no_gate(self) -> str:

@@ -61,10 +61,11 @@ class Source(Sampled):
     def doubt(self, baseline: float | None) -> str:
         if self._feed and not self._heard:
             return f"nothing writes to {self._path}"
-        if self._repeats:
-            return f"this run repeats the last, from the same {self._path}"
-        doubt = super().doubt(baseline)
-        return doubt or (f"no samples come from {self._path}" if baseline is None else "")
+        if doubt := super().doubt(baseline):
+            return doubt
+        if baseline is None:
+            return f"no samples come from {self._path}"
+        return f"this run repeats the last, from the same {self._path}" if self._repeats else ""
 
     def _blocks(self) -> Generator[bytes, None, None]:
         """Whole frames, from the first on."""

@@ -16,12 +16,11 @@ from urllib.parse import urlsplit
 
 from ionpeak import report
 
-from ..posix import SerialDevice
+from ..posix import WAIT_S, SerialDevice
 
 _MOST_CLIENTS = 32
 _BACKLOG_BYTES = 1 << 20  # for each host
 _BULK_BYTES = 2048  # no more spectra are taken for a host that is so far behind
-_WAIT_S = 0.005
 _BETWEEN_FRAMES = b"\r\n\x02"  # what hosts send to wake a MicroPython prompt
 
 
@@ -142,7 +141,7 @@ class Switchboard:
         if not self._requests:
             ends = (host.end for host in self._hosts)
             inputs = [end.connection for end in ends if isinstance(end, Client) and end.is_talking]
-            select.select([*self._servers, *inputs], [], [], _WAIT_S)
+            select.select([*self._servers, *inputs], [], [], WAIT_S)
 
     def _accept(self) -> None:
         for server in select.select(self._servers, [], [], 0)[0]:

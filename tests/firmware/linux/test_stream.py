@@ -177,6 +177,15 @@ def test_lost_sweeps_are_reported(sweeps, samples, serve, measure, tmp_path, ass
     assert "missing samples or gate pulses: 1" in str([o.get("message") for o in objects])
 
 
+def test_lasting_losses_warn_only_now_and_then(tmp_path):
+    gone = np.add.outer(np.arange(10_500, 390_000, 7000), range(9))
+    frames = np.delete(np.tile(ramps(), (10, 1)), gone.ravel(), axis=0)
+    (path := tmp_path / "samples").write_bytes(sampling.encoded(frames))
+    source = stream.Source(INSTRUMENT, str(path), sweeps=1)
+    warnings = {source.doubt(0.0) for _ in spectra_of(source)}
+    assert source.dropped > 50 and 3 < len(warnings) < 9
+
+
 def test_a_sound_card(sweeps, serve, measure, tmp_path, assert_true_peaks):
     """ALSA's own plug-in plays the file into a capture device, through a capacitor of 5 Hz."""
     frames = sampling.ac_coupled(-sampling.frames_of(sweeps[0])[555:], 5, 48_000)
