@@ -84,11 +84,10 @@ def print_real(runs: Sequence[tuple[Measurement, list[Peak]]]) -> None:
     ok = [(peak, result) for peak, result in measured if result.status == Status.OK]
     sure = [(peak, own) for peak, own in filled if own.state == CellState.FILLED]
     rows = {
+        "volume within 20% of `extract`": [agrees(r.volume, p.volume) for p, r in measured],
         "`quantify` says ok": [result.status == Status.OK for _, result in measured],
         "of those, volume within 20% of `extract`": [agrees(r.volume, p.volume) for p, r in ok],
-        "of those, within two standard errors": [
-            abs((r.volume or 0) - p.volume) <= 2 * (r.volume_se or 0) for p, r in ok
-        ],
+        "of those, with a note that the fit alone differs": ["alone" in r.note for _, r in ok],
         "removed, and then `filled`": [own.state == CellState.FILLED for _, own in filled],
         "of those, volume within 20%": [agrees(own.volume, p.volume) for p, own in sure],
         "of those, height within 20%": [agrees(own.height, p.height) for p, own in sure],
@@ -117,10 +116,6 @@ def print_planted(runs: Sequence[tuple[Measurement, list[Peak]]], seed: int) -> 
         for k, name in enumerate(("`extract`", "`quantify`"))
     ]
     print_table(["planted peaks", "measured", "median error", "within 20%"], cells)
-    for limit in AGREEMENT, AGREEMENT / 2:
-        differ = errors[np.abs(both[:, 1] / both[:, 0] - 1) > limit]
-        nearer = share((differ[:, 1] < differ[:, 0]).tolist())
-        print(f"Where they differ by over {limit:.0%}, `quantify` is nearer the truth in {nearer}.")
     print(
         f"Within two stated standard errors: {share((errors[:, 1] <= 2 * both[:, 2]).tolist())}.\n"
     )

@@ -1,6 +1,7 @@
 """From a region's components to a volume, an error and a status for each of its compounds."""
 
 from collections.abc import Sequence
+from math import hypot, log, sqrt
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,6 +15,7 @@ from .fit import NARROWEST, WIDEST, Fit, guess
 from .naming import HIDDEN, name_components, rivals
 from .regions import Targets
 
+AGREEMENT = 0.2  # the share by which two volumes of one peak may differ without a note
 _GOOD_FIT = 0.85  # the least fit quality of a good fit
 _NOISE_ALLOWANCE = 2.0  # noise alone seldom leaves more residual variance than this times its own
 _LARGEST_ERROR = 0.3  # the largest relative standard error of a good fit
@@ -25,8 +27,6 @@ _NEAR_MISS = 1.75  # tolerances within which a peak is too near to call the comp
 _SAME = 0.5  # peak widths within which a component and a peak of the extractor are one
 _MERGED = 1.5  # peak widths within which the extractor may miss a shoulder
 _CALM = 1.3  # the unrest below which a region holds nothing but peaks and noise
-_LEVEL_ERROR = 0.45  # the share of what lies under a peak that may end up in its volume
-_EXTRACT_ERROR = 0.14  # the relative error of the extractor's volume in a crowded real run
 _TRADED = -0.7  # a correlation of two volumes below which one can stand in for the other
 _LARGEST_TRADE = 0.15  # the relative standard error from which that makes them unresolved
 
@@ -72,11 +72,13 @@ class Assessment:
         component, relative_error = self._reconciled(k)
         peak, quality = self.as_peak(component), self._quality(k)
         self.reported[k], self.reported_components[k] = peak, component
-        error = relative_error * peak.volume
+        # Where the extractor's volume is taken, the fit's may be the truth: two standard errors.
+        gap = abs(log(peak.volume / self.peaks[k].volume))
+        error = hypot(relative_error, gap / 2) * peak.volume
         notes = []
         if quality < _GOOD_FIT:
             notes.append(MISSHAPEN)
-        if error > _LARGEST_ERROR * peak.volume:
+        if relative_error > _LARGEST_ERROR:
             notes.append("the volume is ill-determined")
         if self._too_broad(k):
             notes.append("the peak is as broad as a ridge or a band")
@@ -91,6 +93,8 @@ class Assessment:
             peak.flags |= Peak.DEPLETED
             notes.append(DEPLETED)
         remarks = []
+        if abs(self.peaks[k].volume / peak.volume - 1) > AGREEMENT:
+            remarks.append(f"the fit alone gives a volume of {self.peaks[k].volume:.3g}")
         if self._unlisted(c.separations(self._components[k, None], self._components)[0] < 1):
             remarks.append("overlaps an unlisted peak")
         if self._targets.deviations(self._fit.positions)[compound, k] > _FAR:
@@ -143,11 +147,11 @@ class Assessment:
         return None if np.any(c.separations(self._seeds[k, None], known) < 1) else self._seeds[k]
 
     def _reconciled(self, k: int) -> tuple[Array, float]:
-        """Component `k` weighed against the extractor's peak, and its relative standard error.
+        """Component `k`, or the extractor's peak in its place, and the relative standard error.
 
-        The fit is the better of the two where it explains all that is there. On a band or a ridge
-        the volume depends on where the level is drawn, and the fit is in doubt by a share of what
-        lies under the peak. The extractor's number counts in proportion to that doubt.
+        The fit stands where its peaks explain what is there. On a band or a ridge the volume
+        depends on where the level is drawn, and no way to draw it is the right one. A peak that
+        the extractor lists then keeps that volume, so that all commands give one number.
         """
         fit, patch, own = self._fit, self._patch, self._components[k]
         apart = c.separations(self._components, self._seeds)
@@ -155,7 +159,7 @@ class Assessment:
         peaks[list(self.names.values())] = True
         under = patch.significance(patch.net - patch.model(self._components[peaks]))
         left = max(fit.mean_under(under**2)[k] - _NOISE_ALLOWANCE, 0.0)
-        doubt = _LEVEL_ERROR * float(np.sqrt(left / self._power(k)))
+        level = float(np.sqrt(left / self._power(k)))  # as a share of the peak
         error = self._error(k) / self.peaks[k].volume
         seed = int(apart[k].argmin()) if np.any(apart[k] < _SAME) else None
         # The extractor may have taken this peak and a listed shoulder for one.
@@ -163,15 +167,10 @@ class Assessment:
             m != k and apart[m, seed] < _MERGED and apart[m].argmin() == seed
             for m in self.names.values()
         )
-        if seed is None or merged:
-            return own, float(np.hypot(error, doubt))
-        theirs, share = self._seeds[seed], doubt**2 / (doubt**2 + _EXTRACT_ERROR**2)
-        both = own + share * (theirs - own)
-        both[c.HEIGHT] = own[c.HEIGHT] ** (1 - share) * theirs[c.HEIGHT] ** share
-        gap = np.log(self.as_peak(theirs).volume / self.peaks[k].volume)
-        theirs_variance = error**2 / fit.uncertainties[k] + _EXTRACT_ERROR**2  # the same noise
-        variance = (1 - share) * (error**2 + doubt**2 + share * gap**2) + share * theirs_variance
-        return both, float(np.sqrt(variance))
+        # Any part of the level, from none to all, may have gone into the volume.
+        if seed is None or merged or level <= 1 - _GOOD_FIT:
+            return own, hypot(error, level / sqrt(3))
+        return self._seeds[seed], hypot(error, (1 - _GOOD_FIT) / sqrt(3))
 
     def _power(self, k: int) -> float:
         """The mean square of a component under itself, in units of the noise's."""

@@ -19,7 +19,7 @@ from ionpeak_host.model.quantities import (
 )
 
 from . import component as c
-from .assess import Assessment
+from .assess import AGREEMENT, Assessment
 from .component import Array
 from .ground import Ground
 from .ions import FLATTENING
@@ -143,7 +143,7 @@ class Measuring:
             return result
         apart = c.separations(c.from_peaks([result.peak]), self._seeds)[0]
         listed = self._ground.peaks[int(apart.argmin())]
-        if apart.min() > 0.5 or abs(result.peak.volume / listed.volume - 1) <= 0.2:
+        if apart.min() > 0.5 or abs(result.peak.volume / listed.volume - 1) <= AGREEMENT:
             return result
         remark = f"extract gives a volume of {listed.volume:.3g}"
         return replace(result, remarks=(*result.remarks, remark))

@@ -71,14 +71,14 @@ def test_a_saturated_peak_has_the_volume_of_extract_and_hides_what_is_under_it()
     assert lobe.status == Status.UNRESOLVED and "saturated" in lobe.note
 
 
-def test_on_a_band_the_volume_is_drawn_to_that_of_extract_and_its_error_grows():
+def test_on_a_band_the_volume_is_that_of_extract_and_its_error_grows():
     clean = run(Analyte(25, 0.7, 40))
     step = np.clip((clean.irm - 0.695) / 0.01, 0, 1) * np.exp(-np.abs(clean.irm - 0.7) / 0.05)
     band = 40 * np.outer(np.exp(-(((clean.retention_s - 25) / 2.4) ** 2)), step)
     banded = replace(clean, signal=clean.signal + band)
     [alone], [on_band] = (quantify(m, [Compound("a", 25, 0.7)]).results for m in (clean, banded))
     peak = min(extract(banded), key=lambda p: abs(p.irm - 0.7))
-    assert on_band.volume == pytest.approx(peak.volume, rel=0.2)
+    assert on_band.volume == pytest.approx(peak.volume, rel=1e-6)
     assert on_band.volume_se / on_band.volume > 0.08 > alone.volume_se / alone.volume
 
 
