@@ -107,12 +107,13 @@ class Table:
             # Files joined end to end repeat their header.
             if not cells or cells == columns or (_is_comment(cells) and len(cells) < width):
                 continue
-            cells = [_unescaped(cell) if cell[:1] == "'" else cell for cell in cells]
+            cells[:] = [_unescaped(cell) if cell[:1] == "'" else cell for cell in cells]
             if (padding := padding + width - len(cells)) > limits.MAX_CELLS:
                 raise IonpeakError(
                     f"{label}: more than the limit of {limits.MAX_CELLS} empty cells"
                 )
-            row = Row(self, line, cells + [""] * (width - len(cells)))
+            cells += [""] * (width - len(cells))  # in place: a copy would double a large table
+            row = Row(self, line, cells)
             if len(cells) > width:
                 hint = "; put quotes around a cell with a comma in it" if delimiter == "," else ""
                 raise row.error(f"{len(cells)} cells under a header of {width}{hint}")

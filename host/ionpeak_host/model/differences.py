@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 DISCOVERY = 0.05  # the false discovery rate up to which a difference is called one
 MOST_CLASSES = 20
 _FEWEST = 2  # usable cells with which a class takes part in a test
+_LEANING = 1 / 3  # the separation from which a class is higher in two pairs of cells out of three
 _SHUFFLES, _SHUFFLED_CELLS = 20_000, 10_000_000  # at most
 
 
@@ -25,8 +26,8 @@ _SHUFFLES, _SHUFFLED_CELLS = 20_000, 10_000_000  # at most
 class Difference:
     """One cluster under one label. What could not be tested is NaN.
 
-    `medians` and `usable` have an entry for each class. `fold_change` is the median of the class
-    that ranks highest over that of the lowest.
+    `medians` and `usable` have an entry for each class. `fold_change` is the highest median over
+    the lowest. Their classes are named only if the ranks clearly say the same.
     """
 
     label: str
@@ -101,24 +102,19 @@ def _difference(
 
     sizes = np.array([len(own) for own in groups.values()])
     ranks = rankdata(np.concatenate(list(groups.values())))
-    means = np.add.reduceat(ranks, sizes.cumsum() - sizes) / sizes
-    if not np.ptp(means):
-        return replace(result, separation=0.0, p_value=1.0, note="; ".join(notes))
-    high, low = (list(groups)[k] for k in (means.argmax(), means.argmin()))
+    means = dict(zip(groups, np.add.reduceat(ranks, sizes.cumsum() - sizes) / sizes, strict=True))
+    low, *_, high = sorted(groups, key=lambda name: (medians[name], means[name]))
+    separation = float(np.mean([_apart(*pair) for pair in combinations(groups.values(), 2)]))
+    p_value = _p_value(ranks, sizes) if np.ptp(ranks) else 1.0
+    if means[high] > means[low] and (separation >= _LEANING or p_value <= DISCOVERY):
+        result = replace(result, highest_in=high, lowest_in=low)
     fold = medians[high] / medians[low] if medians[low] else inf if medians[high] else nan
     if np.quantile(groups[low], 0.5, method="higher") == ceiling:
         fold, notes = nan, [*notes, "saturated, so there is no fold change"]
     elif np.quantile(groups[high], 0.5, method="higher") == ceiling:
         notes.append(f"saturated in {high}, so the fold change is too low")
-    return replace(
-        result,
-        highest_in=high,
-        lowest_in=low,
-        fold_change=fold,
-        separation=float(np.mean([_apart(*pair) for pair in combinations(groups.values(), 2)])),
-        p_value=_p_value(ranks, sizes),
-        note="; ".join(notes),
-    )
+    note = "; ".join(notes)
+    return replace(result, fold_change=fold, separation=separation, p_value=p_value, note=note)
 
 
 def _apart(one: Floats, other: Floats) -> float:

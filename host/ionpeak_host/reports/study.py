@@ -53,7 +53,8 @@ def _differences(found: list[Difference]) -> dict[str, Any]:
         rows[one.column] = [one.highest_in, fold, page.number(one.separation), page.number(one.fdr)]
         rows[one.column].append(" + ".join(map(str, one.usable.values())))
         if one.fdr >= 0:
-            sign = -1 if len(names) == 2 and one.highest_in == names[0] else 1
+            top = one.highest_in or max(names, key=one.medians.__getitem__)
+            sign = -1 if len(names) == 2 and top == names[0] else 1
             high = names.index(one.highest_in) if one.highest_in else None
             point = {"cluster": one.column, "fold": fold, "sign": sign, "high": high}
             point |= {"separation": page.number(one.separation), "note": one.note}

@@ -22,6 +22,7 @@ _EXCLUSIVE_SHARE = 0.2  # of the smaller cluster's measurements may hold the oth
 _GAP, _LEAST_PART = 1.5, 0.2  # between two parts along IRM, and the smaller one's share
 _SCATTERS = 3  # standard deviations of a cluster within which a new peak belongs to it
 _NEIGHBOURS = 6  # the clusters that a peak is weighed against
+_BLOCK = 20_000  # peaks that are weighed at once; more would only take memory
 _EMPTY = 0.05  # peaks
 _CONVERGED = 0.01  # of a floor
 _MAX_ITERATIONS = 60
@@ -139,6 +140,10 @@ def _pool(points: Floats, cell: Floats) -> tuple[Floats, Floats, Indices]:
 
 def _expect(points: Floats, mixture: _Mixture) -> tuple[Indices, Floats]:
     """The paper's W (Eq. 4), for each point's nearest clusters only, the likeliest first."""
+    if len(points) > _BLOCK:
+        blocks = (points[start : start + _BLOCK] for start in range(0, len(points), _BLOCK))
+        candidates, memberships = zip(*(_expect(block, mixture) for block in blocks), strict=True)
+        return np.concatenate(candidates), np.concatenate(memberships)
     ranks = list(range(1, min(_NEIGHBOURS, len(mixture.weight)) + 1))
     near = np.asarray(KDTree(mixture.centre / _FLOOR).query(points / _FLOOR, ranks)[1])
     log_density = np.log(mixture.weight / mixture.sigma.prod(axis=1))[near]

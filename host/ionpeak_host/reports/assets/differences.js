@@ -45,7 +45,7 @@ async function drawVolcano(differences, chosen) {
     ].filter(Boolean).join("; "))),
     marker: {
       size: points.map(({ cluster }) => (cluster === chosen ? 14 : 9)), symbol: points.map(symbol), opacity: 0.85,
-      color: points.map(({ fdr, high }) => (fdr <= level ? CYCLE[high % CYCLE.length] : COLOURS.grey)),
+      color: points.map(({ fdr, high }) => (fdr <= level && high !== null ? CYCLE[high % CYCLE.length] : COLOURS.grey)),
       line: { color: COLOURS.ink, width: points.map(({ cluster }) => (cluster === chosen ? 2 : 0)) },
     },
   };

@@ -64,7 +64,7 @@ function sortableTable(box, columns, rows, onPick, ranking = []) {
     });
   };
 
-  if (box.parentNode.matches(".listing")) box.parentNode.style.width = `clamp(34vw, ${table.offsetWidth + 30}px, 52vw)`;
+  if (box.parentNode.matches(".listing")) box.parentNode.style.width = `clamp(34vw, ${table.offsetWidth + 30}px, 60vw)`;
 
   let chosen = null;
   box.tabIndex = 0;
