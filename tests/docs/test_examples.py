@@ -57,6 +57,13 @@ def prepared(tmp_path_factory):
     for seed, (name, height) in enumerate(heights.items()):
         save(folder / "raw" / f"{name}.npz", run(seed, height, points=1000, span_ms=26))
     (folder / "labels.csv").write_text("measurement,label\na,low\nb,low\nc,high\nd,high\n")
+    (folder / "data" / "breath").mkdir(parents=True)  # stands in for the public breath runs
+    candies = {f"BD18_{14 + (n > 1)}_{n}.npz": ("citrus", "menthol")[n % 2] for n in range(6)}
+    for seed, name in enumerate(candies):
+        sample = run(seed, 40 + 100 * (seed % 2), points=1000, span_ms=26)
+        save(folder / "data" / "breath" / f"{name}.gz", sample)
+    rows = "".join(f"{name},{candy}\n" for name, candy in candies.items())
+    (folder / "data" / "labels.csv").write_text(f"name,label\n{rows}")
     arguments = folder / "raw", "--labels", folder / "labels.csv", "-o", folder / "study"
     assert main(["cluster", *map(str, arguments)]) == 0
     return folder
@@ -77,6 +84,7 @@ def readers_own():
     }
 
 
+@pytest.mark.filterwarnings("ignore::UserWarning:ionpeak_host.api.feature_table")
 @pytest.mark.parametrize("page", PAGES)
 def test_the_examples_run(page, prepared, readers_own, monkeypatch, capsys):
     matplotlib.use("Agg")

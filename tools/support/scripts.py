@@ -19,6 +19,7 @@ SCRIPTS: dict[str, tuple[str, ...]] = {
     "evaluations.clustering_experiment": (),
     "evaluations.time_series_experiment": (),
     "evaluations.evaluate_shifts": (),
+    "evaluations.evaluate_study": ("data",),
     "evaluations.evaluate_dimers": (),
     "evaluations.evaluate_agreement": ("data",),
     "evaluations.evaluate_pairs": ("data",),

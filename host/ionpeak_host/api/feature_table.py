@@ -14,7 +14,7 @@ from ionpeak_host.api.study_inputs import read_unless_raw
 from ionpeak_host.errors import IonpeakError
 from ionpeak_host.formats.batch import unique_names
 from ionpeak_host.model.study import Floats, Study
-from ionpeak_host.model.warnings import some_of
+from ionpeak_host.model.warnings import condensed, some_of
 
 try:
     from sklearn.base import BaseEstimator, TransformerMixin
@@ -90,7 +90,7 @@ class FeatureTable(TransformerMixin, BaseEstimator):  # type: ignore[misc]
         names |= {source: own[0].name for source, own in held.items() if own and len(own) == 1}
         study = cluster(list(held), fill=fill, jobs=self.jobs, **how)
         if study.warnings:
-            warnings.warn("\n".join(study.warnings), stacklevel=2)
+            warnings.warn("\n".join(condensed(study.warnings)), stacklevel=2)
         rows = {name: row for row, name in enumerate(study.measurements)}
         if lacking := [str(source) for source in sources if names.get(source) not in rows]:
             error = IonpeakError(f"{some_of(lacking)}: not one readable measurement")

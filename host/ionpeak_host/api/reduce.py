@@ -72,7 +72,7 @@ def reduce(
             )
         result = job.gather(settled)
         if output is not None:
-            save_table(output, "models", *result.table(), result.provenance)
+            save_table(job.destination(output), "models", *result.table(), result.provenance)
         return result
 
 

@@ -1,6 +1,7 @@
 """The one way in for measurements, whose format is told by their content."""
 
 import io
+import re
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -167,6 +168,13 @@ def _read_text(stream: io.BufferedReader, label: str) -> Raw:
     start = text.preview(head).strip().partition("\n")[0]
     if not start:
         raise IonpeakError(f"{label}: the file is empty")
+    from ionpeak_host.formats.tables import is_error
+
+    for number, line in enumerate(text.preview(head).split("\n"), 1):
+        if error := next(filter(is_error, re.split(r'[\s,;|"]+', line)), None):
+            raise IonpeakError(
+                f"{label}: line {number}: {error} is a spreadsheet's error, no number"
+            )
     shown = text.quoted(start) if start.expandtabs().isprintable() else repr(head[:8])
     raise IonpeakError(f"{label}: line 1: not a measurement ({_FORMATS}); it starts with {shown}")
 

@@ -9,6 +9,7 @@ import pytest
 from matplotlib.figure import Figure
 from openpyxl import Workbook
 
+from ionpeak_host import read
 from ionpeak_host.cli.printing import say
 from ionpeak_host.errors import IonpeakError
 from ionpeak_host.formats import batch, limits, source
@@ -95,6 +96,12 @@ def test_spellings_of_a_class_are_one_but_codes_stay(save):
     ] == []
     with pytest.raises(IonpeakError, match="line 2: name is #NAME\\?, the error of a spreadsheet"):
         read_compounds(save("name,RT,irm\n#NAME?,9,0.6"))
+
+
+def test_an_error_value_in_a_spectrum_is_named(save):
+    rows = "".join(f"{n / 20},{n % 7}\n" for n in range(200))
+    with pytest.raises(IonpeakError, match="line 2: .*#DIV/0!"):
+        read(save(f"drift time (ms),signal\n#DIV/0!,0.0\n{rows}"))
 
 
 def test_control_characters_reach_no_terminal_and_no_svg(save, tmp_path, capsys):
