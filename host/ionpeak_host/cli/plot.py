@@ -216,7 +216,7 @@ def _spectra(job: Job, subject: Measurement | list[str], args: argparse.Namespac
     if args.spectrum is not None and isinstance(subject, Measurement):
         k = int(abs(subject.retention_s - args.spectrum).argmin())
         subject = replace(subject, signal=subject.signal[[k]], retention_s=subject.retention_s[[k]])
-        subject.opposite = None
+        subject.opposite, subject.has_average = None, False
     elif args.spectrum is not None:
         raise IonpeakError("--spectrum is for one measurement; name it, as in FILE/SAMPLE")
     figure = Figure(figsize=_SIZE_INCHES, layout="constrained")

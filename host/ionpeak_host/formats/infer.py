@@ -253,6 +253,7 @@ def complete(
     for sign, word in _SIGNS.items():
         own = signs == sign
         halves[word] = replace(raw, signal=raw.signal[own], retention_s=raw.retention_s[own])
+        halves[word].has_average = False
         tops = rips.tops_of(sign * rips.typical_spectrum(raw.signal[own]), _drift_ms(raw))
         rip_ms[word] = getattr(finder.choose_rip(tops), "time", 0.0)
     positive, negative = sorted(halves, key=lambda word: -rip_ms[word])  # negative RIPs are faster
@@ -290,13 +291,13 @@ def _completed(raw: Raw, name: str, label: str, given: dict[str, Any]) -> Measur
 
     signal, drift_ms = raw.signal, _drift_ms(raw)
     typical = rips.typical_spectrum(signal)
-    if rips.oscillates(typical, drift_ms):
+    tops = rips.tops_of(typical, drift_ms)
+    if (tops or not rips.is_run(signal)) and rips.oscillates(typical, drift_ms):
         doubts.append(
             "this seems to be no drift spectrum: it swings to both sides of its baseline, as the"
             " interferogram of a Fourier instrument or a strong hum does, so its peaks mean"
             " nothing; transform an interferogram first"
         )
-    tops = rips.tops_of(typical, drift_ms)
     shown = _SIGNS.get(finder.direction(tops))
     turned = values.get("sign", shown) == "down"
     if turned:
@@ -374,4 +375,5 @@ def _completed(raw: Raw, name: str, label: str, given: dict[str, Any]) -> Measur
         rip_is_sure,
         timed=raw.timed,
         labels=raw.labels,
+        has_average=raw.has_average,
     )

@@ -18,7 +18,7 @@ from ionpeak_host.formats.raw import WHOLE, Raw, Samples, tidy
 
 # A letter stands for a sign and a first digit: of a value, a difference or a count of repeats.
 _SQZ, _DIF, _DUP = "ihgfedcba@ABCDEFGHI", "rqponmlkj%JKLMNOPQR", "STUVWXYZs"
-# E and e are such letters too, so an exponent needs its sign.
+# E and e are such letters too, so an exponent needs its sign unless the table has no others.
 _TOKEN = re.compile(r"([@%A-Za-s])([\d.]*)|([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]\d+)?)|([^\s,;])")
 _PLAIN_EXPONENT = re.compile(r"(\.\d*[eE])(?=\d)")
 _NUMBER = re.compile(r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?")
@@ -96,8 +96,6 @@ def _decoded(place: str, line: str) -> tuple[list[float], bool]:
     """The numbers of one line, and whether the last was given as a difference."""
     values: list[float] = []
     difference = None
-    if not re.search("[@%A-DF-Za-df-s]", line):
-        line = _PLAIN_EXPONENT.sub(r"\1+", line)
     for letter, digits, plain, other in _TOKEN.findall(line):
         if other or (letter and not values) or digits.count(".") > 1:
             raise IonpeakError(f"{place}: {text.quoted(other or letter + digits)} is not a number")
@@ -120,9 +118,11 @@ def _table(label: str, record: _Record, in_pairs: bool) -> tuple[list[float], li
     """All numbers of pairs, or else the ordinates; and the line of each."""
     values: list[float] = []
     lines: list[int] = []
+    is_plain = not re.search("[@%A-DF-Za-df-s]", "".join(record.lines[1:]))
     is_checked = False  # a line that ends in a difference has its last value again on the next
     for number, line in enumerate(record.lines[1:], record.line + 1):
         place = f"{label}: line {number}"
+        line = _PLAIN_EXPONENT.sub(r"\1+", line) if is_plain else line
         own, ends_in_difference = _decoded(place, line)
         if not (own := own[0 if in_pairs else 1 :]):
             continue

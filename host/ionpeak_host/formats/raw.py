@@ -35,6 +35,7 @@ class Raw:
     warnings: list[str] = field(default_factory=list)
     axis: str = "ms"  # or "irm" or "points": what the drift axis is in, if the file has no times
     timed: bool = True  # else the spectra have no times, and `retention_s` numbers them
+    has_average: bool = False  # the file holds the mean of these spectra too
     labels: dict[str, str] = field(default_factory=dict)
 
 

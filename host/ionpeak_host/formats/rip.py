@@ -154,8 +154,10 @@ def oscillates(level: Floats, drift_ms: Floats) -> bool:
         return False
     middles = (np.arange(8) + 0.5) * parts.shape[1]
     swing = _median_of_three(level - np.interp(np.arange(len(level)), middles, _quantile(parts.T)))
-    noise = np.diff(parts, 2).std(axis=1).min() / 6**0.5
-    sides = np.sign(swing[np.abs(swing) > max(np.abs(swing).max() / 4, 4.5 * noise)])
+    noise = np.diff(parts, 4).std(axis=1).min() / 70**0.5  # to which fast waves add little
+    lesser, greater = sorted([swing.max(), -swing.min()])
+    far = greater / (12 if lesser > greater / 2 else 4)  # an interferogram dies away
+    sides = np.sign(swing[np.abs(swing) > max(far, 4.5 * noise)])
     return bool(np.count_nonzero(np.diff(sides)) > _MOST_SWINGS)
 
 

@@ -16,6 +16,7 @@ from ionpeak_host.formats.raw import MIN_POINTS, WHOLE, Raw, Samples
 _HEADING = re.compile(r"(?:X|t ?=?|dt_?)? ?([-+\N{MINUS SIGN}]?[\d.,]+(?:[eE][-+]?\d+)?)[ _]?(\w*)")
 _CLASS = re.compile(r"class|label|group|klasse|gruppe")
 _POLARITY = re.compile(r"(ion)?(mode|polarity)")
+_SUMMARY = re.compile(rf"{traces.AVERAGE.pattern}|median|total|sum(me)?|sd|st(d)?dev")
 _NO_NAME = ("signal", "intensity", "current")
 
 
@@ -108,6 +109,7 @@ def read_rows(stream: BinaryIO, label: str) -> Samples:
             lambda i: f"{label}: line {header.line + 1}, column {i + header.first + 1}",
         )
         raw.axis = "points" if axis_name == "points" else raw.axis
+        raw.warnings += said
         for i in (i for i in keys if i != named and keys[i] and i < len(cells) and cells[i]):
             raw.labels[headings[i]] = cells[i]
             if _POLARITY.fullmatch(keys[i]) and (mode := traces.ion_mode(cells[i])):
@@ -118,6 +120,15 @@ def read_rows(stream: BinaryIO, label: str) -> Samples:
         cells = [] if named is None else text.split(rows[number], mark)[named : named + 1]
         return "".join(cells) or f"line {number}"
 
+    said = []
+    for i in {first - 1, first + width} & set(keys) - {0, named}:
+        if not keys[i] or keys[i][-1].isdigit() or traces.NO_VALUE.fullmatch(headings[i]):
+            said.append(f"column {i + 1} has no drift time above it, and is not taken for a point")
+            del keys[i]
+    for number in list(rows)[1:]:
+        if _SUMMARY.fullmatch(text.key(name(number))):
+            said.append(f"the row {text.quoted(name(number))} is no sample, and is left out")
+            del rows[number]
     names = traces.unique(map(name, rows))
     if len(names) == 1 and (text.key(names[0]).startswith(_NO_NAME) or named is None):
         names = [WHOLE]

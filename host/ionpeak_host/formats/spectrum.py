@@ -1,6 +1,7 @@
 """Single spectra as columns of text: one of drift times or mobilities, and any number of signal."""
 
 import re
+from dataclasses import replace
 from functools import partial
 from itertools import takewhile
 from typing import BinaryIO, NamedTuple
@@ -21,7 +22,6 @@ _DRIFT = re.compile(r"drift|arrival|time|zeit|^(dt|td|t|x|xaxis)(ms|us|μs|s)?$"
 _NUMBERING = re.compile(r"(index|samples?|points?|sequence|n|i|x)?")
 _RETENTION = re.compile(r"^ret(ention|time|$)|^(rt|tr)(s|sec|min)?$")
 _OTHER_AXIS = re.compile(r"min(utes?)?$|^mz$|wave|conc|freq")
-_AVERAGE = re.compile(r"av(g|e|erage)|mean|mittel|^mw$")
 _REPEAT = re.compile(r"(iter(ation)?|rep(eat|etition|licate)?|scan|sweep|shot|trial|trace)?\d*")
 _BLANK = " "  # columns that are set apart by spaces alone
 
@@ -36,7 +36,7 @@ class _Layout(NamedTuple):
     names: list[str]  # of the columns of numbers; empty where there are none
     first_rows: Floats
     has_notes: bool  # columns of text follow
-    left_out: int | None  # the index of a line before `start` that looks like a faulty row
+    left_out: tuple[int, str] | None  # the index and bad cell of a faulty row before `start`
     clock: tuple[float, float] | None  # the start and step in ms that a preamble states
 
 
@@ -62,7 +62,9 @@ def _bare_column(lines: list[str]) -> _Layout | None:
     if traces.is_even(rows[:, 0]) or (len(text.split(name, ",")) > 1 and not clock):
         return None  # a numbering, or two columns of whole numbers
     mark = next((mark for mark in ";\t," if lines[start].endswith(mark)), "\t")
-    return _Layout(mark, start, [""], rows, False, None, clock)
+    above = lines[start - 1].strip() if start and not clock else ""
+    is_faulty = traces.NO_VALUE.fullmatch(above) or (start > 1 and above[-1:].isdigit())
+    return _Layout(mark, start, [""], rows, False, (start - 1, above) if is_faulty else None, clock)
 
 
 def _layout_with(lines: list[str], delimiter: str) -> _Layout | None:
@@ -81,13 +83,10 @@ def _layout_with(lines: list[str], delimiter: str) -> _Layout | None:
                 break
         elif rows or len(cells) < 2 or line.startswith("sep=") or text.key(cells[0]) == "class":
             continue
-        elif any(value is not None for value in parsed) and not _heads_columns(line, cells[0]):
-            left_out = index
+        elif any(value is not None for value in parsed) and not _heads_columns(cells[0]):
+            left_out = index, cells[len(values)] if cells[len(values) :] else line
         else:
-            # A row of units may stand under the names.
-            units = len(names) == len(cells) and unit_ms(cells[0]) and len(cells[0]) < 10
-            names = [f"{a} {b}" for a, b in zip(names, cells, strict=True)] if units else cells
-            left_out = None
+            names, left_out = _named(names, cells), None
     if len(rows) < (4 if len(lines[start]) > _WIDE_LINE else _SHOWN_ROWS):
         return None
     if delimiter == _BLANK:  # a unit is part of the name before it
@@ -104,9 +103,24 @@ def _layout_with(lines: list[str], delimiter: str) -> _Layout | None:
     )
 
 
-def _heads_columns(line: str, first: str) -> bool:
-    """Whether a line with numbers in it has names, as "time,1,2" has."""
-    return line.startswith("#") or bool(_DRIFT.search(text.key(first)) or unit_ms(first))
+def _heads_columns(first: str) -> bool:
+    """Whether a line with numbers in it has names, as "time,1,2" has, by its first cell."""
+    is_comment = first.startswith("#") and not traces.NO_VALUE.fullmatch(first)
+    return is_comment or _is_axis_name(first)
+
+
+def _is_axis_name(name: str) -> bool:
+    return bool(_DRIFT.search(text.key(name)) or unit_ms(name) or mobility(name))
+
+
+def _named(above: list[str], cells: list[str]) -> list[str]:
+    """The names after a further line of words: its cells, unless they are the units of `above`."""
+    if len(above) != len(cells) or not any(_is_axis_name(n) or n == "Source" for n in above):
+        return cells
+    if not all(len(cell) < 10 for cell in cells) or any(_DRIFT.search(text.key(c)) for c in cells):
+        return cells
+    pairs = zip(above, cells, strict=True)
+    return [f"{name} {unit}" if unit_ms(unit) or not name else name for name, unit in pairs]
 
 
 def recognises(preview: str) -> bool:
@@ -123,7 +137,7 @@ def recognises(preview: str) -> bool:
         if _OTHER_AXIS.search(key):
             return False
         step = abs(column[1] / 2 - column[0] / 2) * 2
-        if unit or _DRIFT.search(key) or mobility(name):
+        if _is_axis_name(name):
             if not unit or step < _COARSEST_MS / unit:
                 return True
         elif key.startswith("sample") or not key:  # the corner above a row of names
@@ -155,18 +169,18 @@ def read_spectra(stream: BinaryIO, label: str) -> Samples:
     stems = {re.sub(r"\d+$", "", keys[i]) for i in own}
     repeats = all(_REPEAT.fullmatch(keys[i]) for i in own) or (said and len(stems) == 1)
     if len(own) == 1 or (repeats and not table.gates and len(set(map(table.axis_of, own))) == 1):
-        said = [f"{sentence}; --average-spectra all gives the mean" for sentence in said]
-        return {WHOLE: partial(table.raw, own, said), **each}
+        has_average = bool(said and own[1:])
+        return {WHOLE: lambda: replace(table.raw(own, said), has_average=has_average), **each}
     return {names[signals.index(i)]: partial(table.raw, [i], said) for i in own}
 
 
 def _is_average(key: str, columns: Floats, i: int, signals: list[int]) -> bool:
     """By its name among others that are none, or as the last one, by its values."""
-    if len(signals) < 3 or not (_AVERAGE.search(key) or i == signals[-1]):
+    if len(signals) < 3 or not (traces.AVERAGE.search(key) or i == signals[-1]):
         return False
     others = columns[[k for k in signals if k != i]] / 4
     miss = np.abs(others.mean(axis=0) - columns[i] / 4).mean()
-    return bool(_AVERAGE.fullmatch(key) or miss < 0.05 * np.abs(others[0] - others[1]).mean())
+    return bool(traces.AVERAGE.fullmatch(key) or miss < 0.05 * np.abs(others[0] - others[1]).mean())
 
 
 class _Columns:
@@ -199,8 +213,7 @@ class _Columns:
         names = self.layout.names
 
         def rank(i: int) -> tuple[bool, bool, int]:
-            is_timed = bool(_DRIFT.search(text.key(names[i])) or unit_ms(names[i]))
-            return not mobility(names[i]), is_timed, i if i < signal else -i
+            return not mobility(names[i]), _is_axis_name(names[i]), i if i < signal else -i
 
         counts = {i for i in self.axes if (np.diff(self.columns[i]) == 1).all()}
         usable = (i for i in self.axes if i not in counts or unit_ms(names[i]))
@@ -252,6 +265,7 @@ def _numbers(lines: Lines, layout: _Layout) -> tuple[Floats, list[int], list[str
     dialect = Dialect.of(lines.label, delimiter, [c for c in shown if numbers.parse(c) is not None])
     grid = read_grid(lines, dialect, 0, width, spectra_in_rows=False)
     doubts = grid.check_end(lines.label, is_short=False, along_rows=False)
-    if layout.left_out is not None:
-        doubts.append(f"line {layout.left_out + 1} is not a row of numbers, and was left out")
+    if layout.left_out:
+        line, cell = layout.left_out[0] + 1, text.quoted(layout.left_out[1])
+        doubts.append(f"line {line} is not a row of numbers, and was left out for its {cell}")
     return grid.joined(transposed=True).astype(np.float64), grid.lines, doubts

@@ -20,6 +20,8 @@ _LONGEST_MS = (0.5, 500.0)  # between these ends the drift axis of any spectrome
 _MOST_IRM = 5.0  # Vs/cm²: no ion in a drift tube is slower
 _MOBILITY = re.compile(r"^irm|k0|^1?ko$|mobilit|^cm2vs$|^vscm2$")
 _INVERSE = re.compile(r"^irm|1k[0o]|k01|inv|reciproc|vscm2")
+AVERAGE = re.compile(r"av(g|e|erage)|mean|mittel(wert)?|^mw$")  # of a name's key
+NO_VALUE = re.compile(r"#[A-Z/0]+[!?]|#N/?[AV]|[-+]?(nan|inf|infinity)|n/?a", re.IGNORECASE)
 _POLARITY = re.compile(r"(pos|neg)(itive?|ative?)?(ions?|mode|ionmode|polarity)?")
 
 

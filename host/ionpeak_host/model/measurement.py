@@ -60,6 +60,7 @@ class Measurement:
         rip_is_sure: False if the peak that `rip_irm` was taken from may as well be a compound.
         file: the file that it was read from, for the provenance of results.
         timed: False if its spectra have no times, so that `retention_s` only numbers them.
+        has_average: its file holds the mean of its spectra too, which is not among them.
         labels: what its file says of the sample, such as its class.
         opposite: the spectra of the other polarity, if its file holds both.
 
@@ -84,6 +85,7 @@ class Measurement:
     rip_is_sure: bool = True
     file: FileMark | None = None
     timed: bool = True
+    has_average: bool = False
     labels: dict[str, str] = field(default_factory=dict)
     opposite: "Measurement | None" = None
 

@@ -20,6 +20,7 @@ from ionpeak_host.reduction.doubts import summarise
 __all__ = ["Reduced", "reduce"]
 
 MOST_MODELS = 255  # the default of `max_chains` is what a board has room for
+_TOO_MANY = 50  # peaks in one spectrum
 _MOST_PARTS = 8  # of a course
 
 
@@ -131,12 +132,22 @@ def reduce(
     reducer, instrument = make_reducer(measurement, settings, blank), measurement.instrument
     series = Series(measurement.name, reductions(reducer, measurement, count, keep))
     said += summarise(series)
+    if series and series[-1].averaged < count:
+        said.append(f"the last mean has only {series[-1].averaged} of {count} spectra")
+    if measurement.has_average and count == 1:
+        number = len(series)
+        (mean,) = reductions(reducer, measurement, number, keep)
+        series.append(replace(mean, spectrum=number, retention_s=float(number)))
+        said.append(f"spectrum {number} is the mean, which --average-spectra all lists alone")
     if (gate_ms := reducer.instrument.gate_ms) != instrument.gate_ms:
         said.append(f"the peaks are far wider than gate_ms predicts, so {gate_ms:.2g} ms was used")
     if not blank and (rip_ms := own_rip_ms(measurement)) and any(map(_withholds, series)):
         said.append(f"the RIP is taken to lie at {rip_ms:.2f} ms; --no-rip lists a peak there too")
-    if series and series[-1].averaged < count:
-        said.append(f"the last mean has only {series[-1].averaged} of {count} spectra")
+    if (most := max(len(reduced.peaks) for reduced in series)) > _TOO_MANY:
+        said.append(
+            f"{most} peaks are more than a drift tube separates, so this seems to be no drift "
+            "spectrum; the interferogram of a Fourier instrument must be transformed first"
+        )
     if not any(reduced.peaks for reduced in series):
         said.append("no peak was found" + " beside the RIP" * (not instrument.no_rip))
     series.warnings, series.instrument = said, reducer.instrument

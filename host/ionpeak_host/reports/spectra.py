@@ -57,7 +57,8 @@ def drawn(every: Sequence[Series]) -> list[Drawn]:
             named = dict(zip(reduced.peaks, names, strict=True))
             if rip := course.rip:
                 named[rip] = named.get(rip) or "RIP" + "?" * bool(rip.flags & Peak.MAYBE_RIP)
-            number = f"spectrum {reduced.spectrum} " * (len(series) > 1 and reduced.averaged == 1)
+            number = f"spectrum {reduced.spectrum} " if reduced.averaged == 1 else "mean "
+            number *= len(series) > 1
             title = series.measurement, (number + reduced.ion_mode).strip()
             peaks = sorted(named, key=lambda peak: peak.irm)
             scale = peaks[0].irm_per_ms if peaks else series.instrument.irm_per_ms

@@ -54,6 +54,8 @@ def test_repeats_are_one_measurement_without_their_average(head, save):
     measurement = read(save(columns(head, MS, A, B, C, (A + B + C) / 3)))
     assert_holds(measurement, A, B, C)
     assert says(measurement, "is an average") and measurement.is_single
+    assert [one.averaged for one in reduce(measurement)] == [1, 1, 1, 3]
+    assert [one.averaged for one in reduce(measurement, averaged="all")] == [3]
 
 
 def test_any_column_can_be_named(save):
@@ -67,6 +69,21 @@ def test_named_columns_are_a_measurement_each_in_every_saved_form(saved_form, sa
     assert [name.lower() for name in found] == ["blank", "std 1", "blank (2)"]
     for measurement, spectrum in zip(found.values(), (A, B, C), strict=True):
         assert_holds(measurement, spectrum)
+
+
+@pytest.mark.parametrize(
+    "head", ["Time,a,b\nms,pA,pA\n", "t (ms),a,b\n-,-,-\n", "ms,a,b\nclass,x,x\n"]
+)
+def test_a_second_row_of_words_leaves_the_names(head, save):
+    assert list(every(save(columns(head, MS, A, B)))) == ["a", "b"]
+
+
+@pytest.mark.parametrize(
+    "content", ["ms,y\n#DIV/0!,1\n" + columns("", MS, A), "y\n#DIV/0!\n" + columns("", A)]
+)
+def test_a_spreadsheets_error_in_the_first_row_is_named(content, save):
+    said = read(save(content), sample_rate_hz=25_000).warnings
+    assert any("line 2" in warning and "#DIV/0!" in warning for warning in said)
 
 
 def test_hundreds_of_columns_and_a_time_for_each(save):
@@ -112,6 +129,12 @@ def test_the_headings_of_rows(content, names, save):
     found = every(save(content))
     assert list(found) == names
     assert_holds(found[names[1]], B)
+
+
+def test_what_is_no_sample_or_no_point_is_left_out_with_a_word(save):
+    found = every(save(ROWS.replace("Class,0,", "Class,NaN,") + row("Mean,,", (A + B) / 2)))
+    assert list(found) == ["one", "two"] and found["one"].labels == {"Class": "air"}
+    assert says(found["one"], "column 3 has no drift time") and says(found["one"], "'Mean' is no")
 
 
 def test_a_bad_row_fails_alone(save):
@@ -297,6 +320,13 @@ def test_an_interferogram_is_no_drift_spectrum(trend):
     except IonpeakError as error:
         said = error.warnings
     assert any("no drift spectrum" in warning for warning in said)
+
+
+def test_far_too_many_peaks_are_none_either():
+    ms = 0.02 * np.arange(7000)
+    comb = bells({at: 10 for at in np.arange(16, 120, 1.7)} | {14: 500}, ms=ms)
+    said = reduce(from_matrix([comb], ms, [0])).warnings
+    assert any("more than a drift tube separates" in warning for warning in said)
 
 
 def test_a_crowded_spectrum_is_one():
