@@ -26,7 +26,7 @@ from ionpeak_host.model.results import Page
 from ionpeak_host.model.series import Series
 from ionpeak_host.model.series_naming import name_series
 from ionpeak_host.model.study import Study
-from ionpeak_host.model.warnings import about
+from ionpeak_host.model.warnings import about, condensed
 from ionpeak_host.reports import aligned, drift_axes
 from ionpeak_host.reports import calibration as calibrations
 from ionpeak_host.reports.monitoring import monitoring_page
@@ -116,7 +116,7 @@ def report(
             html = _measurement(job, as_source(subject), listed, drift_axis)
         elif kind == SPECTRA:
             shown, title = single_spectra(job, subject, listed), title_of(path or "spectra")
-            html = spectra_page(shown, title, job.warnings, drift_axis)
+            html = spectra_page(shown, title, condensed(job.warnings), drift_axis)
         elif kind == STUDY:
             html = _study(job, subject, raw, spectra, drift_axis)
         elif path and capture:
@@ -217,7 +217,7 @@ def _measurement(job: Job, source: Source, compounds: list[Compound], axis: str 
     measurement, settings = job.one(lambda *both: both, source)
     if measurement.is_single:
         shown = single_spectra(job, measurement, compounds)
-        return spectra_page(shown, measurement.name, job.warnings, axis)
+        return spectra_page(shown, measurement.name, condensed(job.warnings), axis)
     if compounds and not has_times(compounds):
         raise IonpeakError(f"{source}: the page of a run needs a list with retention times")
     with progress.shown("Drawing"):

@@ -9,10 +9,8 @@ from ionpeak_host.extraction.doubts import Rejection, explain
 from ionpeak_host.extraction.first_look import first_look
 from ionpeak_host.extraction.presets import preset
 from ionpeak_host.formats.counts import as_int16, rescaled
-from ionpeak_host.model.measurement import Measurement
+from ionpeak_host.model.measurement import FEWEST_SPECTRA, Measurement
 from ionpeak_host.model.peaks import PeakList, usual_rip
-
-_MIN_SPECTRA = 8  # three seed the background, and the shortest peak takes five
 
 
 class RipState(NamedTuple):
@@ -95,10 +93,10 @@ def listed(
     settings: Settings | None = None,
 ) -> PeakList:
     ordered = sorted(peaks, key=lambda peak: (peak.retention_s, peak.irm))
-    if len(measurement.retention_s) < _MIN_SPECTRA:
+    if measurement.is_single:
         warnings = [
-            f"fewer than {_MIN_SPECTRA} spectra cannot show a peak along retention time; "
-            "`ionpeak reduce` lists the peaks of single spectra"
+            f"repeats, or fewer than {FEWEST_SPECTRA} spectra, cannot show a peak along retention "
+            "time; `ionpeak reduce` lists the peaks of single spectra"
         ]
     axes = measurement.instrument, measurement.retention_s
     rip_irm = measurement.cropped_rip_irm or rip_irm

@@ -272,7 +272,7 @@ def complete(
     one.warnings.append(
         f"{label}: holds both polarities, which are kept apart{unclear * (not signs.all())}. The"
         f" {len(one.signal)} spectra that point {wanted} are taken for {one.ion_mode} ions;"
-        " only `reduce` and `plot` show the others too, and --ion-mode chooses"
+        " `reduce` lists the others too, and --ion-mode chooses"
     )
     return one
 

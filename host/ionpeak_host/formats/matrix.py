@@ -44,7 +44,8 @@ def recognises(preview: str) -> bool:
 def _has_samples(top: list[str], rows: list[list[str]]) -> bool:
     """Whether the rows, given by their first two cells, begin with names rather than with times."""
     values = [[numbers.parse(cell) for cell in row] for row in rows]
-    if values and all(None in row for row in values):
+    is_labelled = any(text.key(cell) in ("class", "label", "group") for cell in top)
+    if is_labelled or (values and all(None in row for row in values)):
         return True
     numbered = all(row and row[0] is not None and row[0] % 1 == 0 for row in values)
     return bool(top and numbered and SAMPLE.fullmatch(text.key(top[0])))

@@ -20,7 +20,7 @@ _START = re.compile(rf"\bt0{_BETWEEN}{_NUMBER}")
 _PARTS = {"m": 1e-3, "μ": 1e-6, "u": 1e-6, "n": 1e-9}
 _MULTIPLES = {"k": 1e3, "m": 1e6, "g": 1e9}
 _BESIDE = re.compile(r"\"?Record Length\"?([,;\t])[^\n]*?\1[^\n]*?\1 *\"?-?\d")
-_GATE = re.compile(r"gate|trig|shutter|sync|ttl", re.IGNORECASE)
+_GATE = re.compile(r"(?<![a-z])(gate|trig(ger)?|shutter|sync|ttl)(?![a-z])", re.IGNORECASE)
 _CHANNEL = re.compile(r"(c|ch|chan|channel|kanal)? ?(\d|[a-d])?(?![a-uw-z\d])|volt|ampl", re.I)
 _WHOLE_SWEEP = 0.9  # of the others' length: the last one is worth cutting them for
 
@@ -64,14 +64,15 @@ def _opened(channel: Floats) -> Floats:
 
 
 def is_gate(name: str, channel: Floats) -> bool:
-    """By its name; or, if that is just a channel's, by pulses that are square, as no peak is."""
-    if _GATE.search(name) and not re.search(r"\d ?[μµum]s", name):  # as spectra at "gate 200 us"
-        return True
+    """By pulses that are square, as no peak is. A name for it allows them rounder edges."""
     level = _opened(channel)
     high = level[level > level.max() / 5]
-    if not _CHANNEL.match(name) or not 2 <= len(high) < len(level) / 4:
+    if not 0 < len(high) < len(level) / 4:
         return False
-    return bool(np.mean(np.abs(high / np.median(high) - 1) < 0.15) > 0.75)
+    flat = np.mean(np.abs(high / np.median(high) - 1) < 0.15)
+    if _GATE.search(name):
+        return bool(flat > 0.45)
+    return bool(_CHANNEL.match(name) and len(high) > 1 and flat > 0.75)
 
 
 def gated(raw: Raw, gate: Floats, name: str, label: str) -> Raw:

@@ -13,6 +13,7 @@ from ionpeak_host.formats import limits, numbers, oscilloscope, text, traces
 from ionpeak_host.formats.grid import Dialect, Lines, read_grid
 from ionpeak_host.formats.raw import MIN_POINTS, WHOLE, Raw, Samples, irm_scale
 from ionpeak_host.formats.traces import Floats, is_axis, mobility, unit_ms
+from ionpeak_host.model.warnings import some_of
 
 _FORMAT = "spectrum CSV"
 _SHOWN_ROWS = 32  # of rising numbers, which no table of standards or compounds has
@@ -22,7 +23,7 @@ _DRIFT = re.compile(r"drift|arrival|time|zeit|^(dt|td|t|x|xaxis)(ms|us|μs|s)?$"
 _NUMBERING = re.compile(r"(index|samples?|points?|sequence|n|i|x)?")
 _RETENTION = re.compile(r"^ret(ention|time|$)|^(rt|tr)(s|sec|min)?$")
 _OTHER_AXIS = re.compile(r"min(utes?)?$|^mz$|wave|conc|freq")
-_REPEAT = re.compile(r"(iter(ation)?|rep(eat|etition|licate)?|scan|sweep|shot|trial|trace)?\d*")
+_REPEAT = re.compile(r"iter(ation)?|rep(eat|etition|licate)?|scan|sweep|shot|trial|trace")
 _BLANK = " "  # columns that are set apart by spaces alone
 
 
@@ -167,7 +168,8 @@ def read_spectra(stream: BinaryIO, label: str) -> Samples:
         if i not in own
     ]
     stems = {re.sub(r"\d+$", "", keys[i]) for i in own}
-    repeats = all(_REPEAT.fullmatch(keys[i]) for i in own) or (said and len(stems) == 1)
+    counted = [keys[i] in ("", str(k), str(k + 1)) for k, i in enumerate(own)]  # not 0, 10, 20 ppb
+    repeats = len(stems) == 1 and (said or all(counted) or _REPEAT.fullmatch(min(stems)))
     if len(own) == 1 or (repeats and not table.gates and len(set(map(table.axis_of, own))) == 1):
         has_average = bool(said and own[1:])
         return {WHOLE: lambda: replace(table.raw(own, said), has_average=has_average), **each}
@@ -197,6 +199,10 @@ class _Columns:
         rest = [i for i in every if i not in self.axes]
         if not rest:
             raise IonpeakError(f"{self._place(0)}: no column of signal beside the axes")
+        if idle := [i for i in rest if not np.ptp(self.columns[i] / 2)][: len(rest) - 1]:
+            shown = some_of([text.quoted(self._title(i)) for i in idle])
+            self.doubts.append(f"{shown} is one value throughout, and is left out")
+            rest = [i for i in rest if i not in idle]
         self.gates = [i for i in rest if oscilloscope.is_gate(names[i], self.columns[i])]
         self.gates = self.gates if len(self.gates) < len(rest) else []
         self.signals = [i for i in rest if i not in self.gates]

@@ -30,7 +30,7 @@ _START = -InverseGaussian(_TOP, 100.0 * _TOP, 0.0).mode
 _MOMENT = InverseGaussian(_TOP, 100.0 * _TOP, _START)  # of height 1, with its top at 0
 
 
-class Course(NamedTuple):
+class SpectrumCourse(NamedTuple):
     """A reduced spectrum point by point, with the baseline and tailing that its peaks stand on.
 
     `parts` are the means of a few stretches of the averaged spectra, of which `signal` is the mean.
@@ -53,7 +53,8 @@ class Reduced:
     """The peaks of the mean of `averaged` spectra, from number `spectrum` on (the first is 0).
 
     `retention_s` is their mean time. `rip_irm` and `rip_height` are 0 without a RIP, and `doubts`
-    are those of `Reducer.status`. `ion_mode` is set where a file holds both polarities.
+    are those of `Reducer.status`. `ion_mode` is set where a file holds both polarities, and
+    `rip_resolving_power` where the RIP's width is known. Fits and figures keep the `course`.
 
     Example: `[(each.retention_s, len(each.peaks)) for each in reduce(read("air.npz"))]`
     """
@@ -67,7 +68,7 @@ class Reduced:
     averaged: int = 1
     ion_mode: str = ""
     rip_resolving_power: float = 0.0
-    course: Course | None = field(default=None, repr=False, compare=False)  # kept only on request
+    course: SpectrumCourse | None = field(default=None, repr=False, compare=False)
 
     @property
     def modelled(self) -> list[DriftPeak]:

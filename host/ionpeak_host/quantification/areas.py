@@ -12,7 +12,7 @@ from scipy import optimize
 
 from ionpeak import Instrument, InverseGaussian
 from ionpeak.drift_peak import DriftPeak
-from ionpeak_host.model.series import Course
+from ionpeak_host.model.series import SpectrumCourse
 from ionpeak_host.model.shapes import Floats, unit_curve, width_and_skew
 
 _REACH = 1.75  # widths to either side: the peak's foot, and a little of what it stands on
@@ -38,7 +38,7 @@ def _curve(peak: DriftPeak, irm: Floats, shift: float = 0.0, widening: float = 1
     return unit_curve((irm - peak.irm - shift * width) / (widening * width), skew)
 
 
-def measure(course: Course, peak: DriftPeak, others: Sequence[DriftPeak]) -> Area:
+def measure(course: SpectrumCourse, peak: DriftPeak, others: Sequence[DriftPeak]) -> Area:
     """Fit it, and its rivals, on a straight line. A peak without area keeps its place and width."""
     others = [other for other in others if other is not peak]
     rivals = [
@@ -54,7 +54,9 @@ def measure(course: Course, peak: DriftPeak, others: Sequence[DriftPeak]) -> Are
     return _fit(course.irm, net, [area.peak, *rivals]) if area.peak.area > 0 else area
 
 
-def at(course: Course, instrument: Instrument, irm: float, others: Sequence[DriftPeak]) -> Area:
+def at(
+    course: SpectrumCourse, instrument: Instrument, irm: float, others: Sequence[DriftPeak]
+) -> Area:
     """What a peak of the usual width would have at a place where none is listed, in its `parts`."""
     nothing = DriftPeak(0.0, instrument.irm_shape(irm), course.noise, instrument.irm_per_ms)
     return measure(course, nothing, others)

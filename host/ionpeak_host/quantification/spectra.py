@@ -199,8 +199,11 @@ def concentrations(
                 peak = reduced.peaks[numbers[-1]]
                 why = (SATURATED,) * bool(peak.flags & Peak.SATURATED)
                 status = ResultStatus.POOR_FIT if why else ResultStatus.OK
-                error = hypot(peak.area / peak.snr, _LISTED_ERROR * peak.area)
-                ions.append(Result(name, status, peak.area, error, as_peak(peak), reasons=why))
+                # Beside a neighbour its width is only predicted, and the standards' is truer.
+                is_overlapped = peak.flags & Peak.OVERLAPPED
+                area = peak.area * (ion.irm_fwhm / peak.irm_fwhm if is_overlapped else 1)
+                error = area * hypot(1 / peak.snr, _LISTED_ERROR)
+                ions.append(Result(name, status, area, error, as_peak(peak), reasons=why))
         if ions:
             result = _together(name, ions, reduced, setup)
             amount = concentration(result, {name: replace(curve, place=None, error_scale=1.0)})

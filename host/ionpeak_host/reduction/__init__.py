@@ -14,7 +14,7 @@ from ionpeak_host.extraction.presets import preset
 from ionpeak_host.formats.infer import NO_DRIFT_TIMES
 from ionpeak_host.formats.rip import tops_of
 from ionpeak_host.model.measurement import Measurement, changed
-from ionpeak_host.model.series import Course, Reduced, Series, resolving_power
+from ionpeak_host.model.series import Reduced, Series, SpectrumCourse, resolving_power
 from ionpeak_host.reduction.doubts import summarise
 
 __all__ = ["Reduced", "reduce"]
@@ -83,14 +83,14 @@ def make_reducer(
     return reducer
 
 
-def _course(reducer: Reducer, measurement: Measurement, first: int, count: int) -> Course:
+def _course(reducer: Reducer, measurement: Measurement, first: int, count: int) -> SpectrumCourse:
     status, irm = reducer.status, measurement.irm
     stretches = np.array_split(measurement.signal[first : first + count], min(count, _MOST_PARTS))
     parts = np.array([stretch.mean(axis=0, dtype=np.float64) for stretch in stretches])
     parts *= -1 if status.doubts & Status.INVERTED else 1
     knots = np.linspace(irm[0], irm[-1], 1000)
     ground = status.baseline + np.interp(irm, knots, list(map(reducer.tailing, knots.tolist())))
-    return Course(irm, parts, ground, status.noise, reducer.rip, measurement.is_single)
+    return SpectrumCourse(irm, parts, ground, status.noise, reducer.rip, measurement.is_single)
 
 
 def reductions(

@@ -8,7 +8,7 @@ import numpy as np
 from ionpeak import Peak
 from ionpeak.drift_peak import DriftPeak
 from ionpeak_host.model.peaks import flag_names, rip_relative
-from ionpeak_host.model.series import Course, Series, resolving_power
+from ionpeak_host.model.series import Series, SpectrumCourse, resolving_power
 from ionpeak_host.model.shapes import Floats, density
 from ionpeak_host.reports import drift_axes, page
 
@@ -20,7 +20,7 @@ class Drawn(NamedTuple):
 
     measurement: str
     detail: str  # which of its spectra
-    course: Course
+    course: SpectrumCourse
     peaks: list[DriftPeak]
     names: list[str]
     irm_per_ms: float

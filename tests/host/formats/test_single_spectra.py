@@ -86,6 +86,12 @@ def test_a_spreadsheets_error_in_the_first_row_is_named(content, save):
     assert any("line 2" in warning and "#DIV/0!" in warning for warning in said)
 
 
+@pytest.mark.parametrize("names", [["0", "10", "20"], ["triglyme", "gate 200 us", "surrogate"]])
+def test_names_that_are_no_repeats_and_no_gate(names, save):
+    found = every(save(columns(f"ms,{','.join(names)},unused\n", MS, A, B, C, 0 * A)))
+    assert list(found) == names and says(found[names[0]], "'unused' is one value")
+
+
 def test_hundreds_of_columns_and_a_time_for_each(save):
     names = [f"conc {k}" for k in range(300)]
     assert list(every(save(columns(f"ms,{','.join(names)}\n", MS, *[A] * 300)))) == names
@@ -115,6 +121,7 @@ def test_rows_are_a_measurement_each_in_every_saved_form(saved_form, save):
         (row(",", MS) + row("a,", A) + row("b,", B), ["a", "b"]),
         (row("", MS) + row("a,", A) + row("b,", B), ["a", "b"]),
         (row("name,", MS, ",class") + row("a,", A, ",x") + row("b,", B, ",y"), ["a", "b"]),
+        (row("class,", MS) + row("0,", A) + row("0,", B), ["line 2", "line 3"]),
         (row("class,id,", MS) + row("x,7,", A) + row("x,8,", B), ["7", "8"]),
         (row(",name,", MS) + row("0,a,", A) + row("1,b,", B), ["a", "b"]),
         (row("name \\ µs,", MS * 1e3) + row("a,", A) + row("b,", B), ["a", "b"]),
