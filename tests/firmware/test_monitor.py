@@ -3,6 +3,8 @@
 import csv
 import io
 import json
+from dataclasses import replace
+from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
@@ -12,10 +14,13 @@ from ionpeak import report
 from ionpeak.report.decoder import Decoder
 from ionpeak_device import config, pins
 from ionpeak_device.monitor import MeanAlarms
+from ionpeak_host import calibrate
 from ionpeak_host.cli import main
 from ionpeak_host.device.capture import Capture, read_capture
 from ionpeak_host.device.replay import extract_on_device
 from ionpeak_host.formats import read
+from ionpeak_host.model.calibration import Dose
+from ionpeak_host.model.compound import Compound
 
 SOURCE = """
 from ionpeak_device.sources import synthetic
@@ -96,6 +101,47 @@ def test_listen_decode_and_reduce_give_one_table(monitoring, ionpeak, gases, tmp
     named = [row for row in board if row["compound"]]
     assert [float(row["height"]) for row in named] == pytest.approx(HEIGHTS[1:-1], rel=0.08)
     assert {(row["compound"], row["also_fits"]) for row in named} == {("vapour", "twin")}
+
+
+def test_a_calibration_gives_the_vapour_in_ppb(monitoring, ionpeak, tmp_path, capsys):
+    monitoring([50, 100, 200, 140])
+    assert ionpeak("record", "-o", tmp_path / "all.npz")[0] == 0
+    whole, curves = read(tmp_path / "all.npz"), tmp_path / "c.json"
+    standards = [
+        replace(whole, name=f"s{k}", signal=whole.signal[k : k + 4], retention_s=np.arange(4.0))
+        for k in (0, 4, 8)
+    ]
+    doses = [
+        Dose(s.name, "vapour", ppb, "ppb") for s, ppb in zip(standards, (5, 10, 20), strict=True)
+    ]
+    calibrate(standards, [Compound("vapour", None, 0.65)], doses, output=curves)
+
+    flags = "--calibration", str(curves)
+    _, heard, _ = ionpeak(
+        "listen", "--start", "--runs", 1, "--capture", tmp_path / "run.cap", *flags
+    )
+    found = [row for row in rows(heard) if row["concentration_of"] == "vapour"]
+    assert [float(row["concentration"]) for row in found] == pytest.approx(
+        [5, 10, 20, 14], rel=0.06
+    )
+    assert (found[-1]["unit"], found[-1]["concentration_flag"]) == ("ppb", "")
+    assert main(["decode", str(tmp_path / "run.cap"), *flags]) == 0
+    assert capsys.readouterr().out == heard
+    assert main(["decode", str(tmp_path / "run.cap"), "--json", *flags]) == 0
+    assert f'"concentration": {found[-1]["concentration"]}' in capsys.readouterr().out
+    of_runs = Path(__file__).parents[1] / "host/quantification/calibration-v1.json"
+    status, _, err = ionpeak("listen", "--calibration", of_runs)
+    assert status and "needs one from single spectra" in err
+
+
+def test_the_tube_gives_the_board_its_scale(monitoring, ionpeak):
+    monitoring()
+    tube = "--tube-length-cm 12 --drift-voltage-v 4000 --temperature-c 0".split()
+    status, _, err = ionpeak("configure", *tube)
+    assert status and "--pressure-kpa" in err
+    saved = json.loads(ionpeak("configure", *tube, "instrument.pressure_kpa=101.325")[1])
+    assert saved["instrument"]["irm_per_ms"] == pytest.approx(4 / 144)
+    assert saved["instrument"]["drift_voltage_v"] == 4000
 
 
 def test_a_source_without_a_rip_has_all_its_peaks_listed(monitoring, ionpeak, tmp_path):

@@ -98,6 +98,8 @@ def read_unless_raw(source: Source) -> list[Listing] | None:
     if isinstance(source, Held):
         is_list = isinstance(source.value, PeakList)
         return [from_peaks(source.value, str(source))] if is_list else None
+    if source.part is not None and formats.is_measurement(source):
+        return None  # to look for a table would parse a workbook again for each of its samples
     if not is_listing(source):
         if is_capture(source):
             return list(map(partial(from_peaks, origin=str(source)), captured_peaks(source)))

@@ -5,6 +5,8 @@ import json
 from collections.abc import Callable
 from typing import Any
 
+from ionpeak.checks import number
+from ionpeak_host.cli.options import INSTRUMENT_HELP
 from ionpeak_host.device.compound_list import board_rows
 from ionpeak_host.device.link import Link
 from ionpeak_host.device.live import Monitor
@@ -13,6 +15,8 @@ from ionpeak_host.device.released import for_firmware
 from ionpeak_host.device.settings import editable, save
 from ionpeak_host.errors import IonpeakError
 from ionpeak_host.extraction.presets import FAMILIES, preset, read_settings
+from ionpeak_host.formats.infer import SOURCES, TUBE, flag
+from ionpeak_host.formats.raw import tube_scale
 
 EXAMPLE = """\
 ionpeak configure --port /dev/ttyACM0
@@ -42,6 +46,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="FILE",
         help="name peaks by this list; its columns threshold and pin raise alarms",
     )
+    tube = parser.add_argument_group("the tube", "Together they set instrument.irm_per_ms.")
+    for name in TUBE:
+        tube.add_argument(flag(name), metavar="X", help=INSTRUMENT_HELP[name])
     blank = parser.add_argument_group(
         "the blank", "In monitoring mode, it removes the instrument's own ridges."
     ).add_mutually_exclusive_group()
@@ -74,6 +81,22 @@ def _value(text: str) -> Any:
         return text
 
 
+def _with_scale(changes: list[tuple[str, str, str]]) -> list[tuple[str, str, str]]:
+    """With `irm_per_ms` in place of the tube's length and pressure, which a board does not keep."""
+    given = {name: text for group, name, text in changes if group == "instrument" and text}
+    if not set(given) & set(SOURCES) & set(TUBE):
+        return changes
+    if "irm_per_ms" in given or not set(TUBE) <= set(given):
+        flags = ", ".join(map(flag, TUBE))
+        raise IonpeakError(f"the scale needs either instrument.irm_per_ms or all of {flags}")
+    try:  # the board checks the other two
+        tube = [number(n, _value(given[n]), *SOURCES.get(n, (-1e9, 1e9))) for n in TUBE]
+    except ValueError as error:
+        raise IonpeakError(str(error)) from None
+    kept = [change for change in changes if change[1] not in SOURCES]
+    return [*kept, ("instrument", "irm_per_ms", str(tube_scale(*tube)))]
+
+
 def _follow_mode(config: dict[str, Any], was_monitoring: bool, run_s_given: bool) -> str:
     """Monitoring goes on until it is stopped, and a chromatogram ends. Returns what to say."""
     monitoring = bool(config.get("monitor"))
@@ -103,6 +126,8 @@ def _blank(
 
 def run(args: argparse.Namespace) -> int:
     changes = [_parsed(change) for change in args.changes]
+    changes += [("instrument", name, text) for name in TUBE if (text := getattr(args, name))]
+    changes = _with_scale(changes)
     from_file = read_settings(args.settings) if args.settings else {}
     if args.record_blank is not None and not 1 <= args.record_blank <= _MOST_BLANK_SPECTRA:
         raise IonpeakError(f"--record-blank takes 1 to {_MOST_BLANK_SPECTRA} spectra")

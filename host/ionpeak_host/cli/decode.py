@@ -5,6 +5,7 @@ import sys
 
 from ionpeak_host.device.capture import Capture, counted, printable, read_capture
 from ionpeak_host.device.events import Events, JsonLines
+from ionpeak_host.device.means import Curves, read_curves, save_means
 from ionpeak_host.device.runs import save_runs
 from ionpeak_host.errors import IonpeakError
 from ionpeak_host.formats.output import atomic_text, check_output
@@ -26,13 +27,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--json", action="store_true", help="all reports, one JSON object a line, and no table"
     )
+    parser.add_argument(
+        "--calibration",
+        metavar="FILE",
+        help="of single spectra; adds concentrations to a board's means",
+    )
 
 
 def run(args: argparse.Namespace) -> int:
     capture = read_capture(args.capture)
-    check_output(args.output, [args.capture])
+    check_output(args.output, [args.capture, args.calibration])
+    curves = read_curves(args.calibration)
     if args.json:
-        return _as_lines(args, capture)
+        return _as_lines(args, capture, curves)
     runs = capture.runs
     monitored = args.table == "models" if args.table else bool(runs) and runs[-1].monitored
     capture.runs = [one for one in runs if one.monitored == monitored]
@@ -40,25 +47,25 @@ def run(args: argparse.Namespace) -> int:
     if left_out := len(runs) - len(capture.runs):
         other = "peaks" if monitored else "models"
         warnings.append(f"{counted(left_out, 'run')} left out, which --table {other} gives")
+    if curves and not monitored:
+        raise IonpeakError(f"{args.capture}: --calibration is for the runs of a monitoring board")
     if not monitored:
         save_runs(args.output, capture.runs, args.format)
     elif args.format == "json":
         raise IonpeakError(f"{args.capture}: a table of models is written as CSV or .xlsx")
     else:
-        from ionpeak_host.device.means import save_means
-
-        save_means(args.output, capture.runs)
+        save_means(args.output, capture.runs, curves)
     for warning in warnings:
         print(printable(f"warning: {args.capture}: {warning}"), file=sys.stderr)
     return 0
 
 
-def _as_lines(args: argparse.Namespace, capture: Capture) -> int:
+def _as_lines(args: argparse.Namespace, capture: Capture, curves: Curves) -> int:
     if args.format or args.table:
         raise IonpeakError("--json writes all reports; --format and --table are for a table")
     runs, capture.runs = capture.runs, []  # each run tells its own warnings
     with atomic_text(args.output) as stream:
-        events = Events([JsonLines(stream)])
+        events = Events([JsonLines(stream)], curves)
         for run in runs:
             events.whole(run)
         for warning in capture.warnings:

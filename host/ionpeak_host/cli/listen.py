@@ -10,6 +10,7 @@ from ionpeak_host.device.capture import capture_file, so_far
 from ionpeak_host.device.events import Events, JsonLines, Sink
 from ionpeak_host.device.following import Follower
 from ionpeak_host.device.live import Monitor
+from ionpeak_host.device.means import read_curves
 from ionpeak_host.device.ports import REAPPEARS_S, SerialPort, add_port_arguments, patience_s
 from ionpeak_host.errors import IonpeakError
 
@@ -25,6 +26,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_port_arguments(parser)
     parser.add_argument("--capture", metavar="FILE", help="add every report to this file")
     parser.add_argument("--runs", type=int, metavar="N", help="quit when N runs have ended")
+    parser.add_argument(
+        "--calibration",
+        metavar="FILE",
+        help="of single spectra; adds concentrations to a board's means",
+    )
     control = parser.add_mutually_exclusive_group()
     control.add_argument("--start", action="store_true", help="start a new run first")
     control.add_argument(
@@ -43,7 +49,7 @@ def run(args: argparse.Namespace) -> int:
     if not args.mqtt and (args.mqtt_password_file or args.mqtt_ca):
         raise IonpeakError("--mqtt-password-file and --mqtt-ca need --mqtt")
     sinks: list[Sink] = [JsonLines(sys.stdout)] if args.json else []
-    monitor = Monitor("run", events=Events(sinks), silent=args.json)
+    monitor = Monitor("run", events=Events(sinks, read_curves(args.calibration)), silent=args.json)
     if not args.mqtt:
         return _listen(args, monitor)
     from ionpeak_host.device.broker import Broker

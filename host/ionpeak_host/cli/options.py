@@ -30,7 +30,7 @@ _SETTINGS_HELP = {
     "average": "drift points to average: 1, 2 or 5",
     "max_chains": "most peaks followed at one time",
 }
-_INSTRUMENT_HELP = {
+INSTRUMENT_HELP = {
     "family": "instrument family, which chooses the preset of settings",
     "sign": "the direction of the peaks in the file",
     "ion_mode": "polarity of the ions",
@@ -41,8 +41,7 @@ _INSTRUMENT_HELP = {
     "no_rip": "the ion source makes no reactant ion peak, so none is sought",
     "drift_voltage_v": "voltage across the drift tube",
     "temperature_c": "temperature of the drift gas",
-    "tube_length_cm": "from gate to detector; with voltage, temperature and pressure it gives "
-    "--irm-per-ms",
+    "tube_length_cm": "gate to detector; with voltage, temperature and pressure, the IRM scale",
     "pressure_kpa": "pressure of the drift gas",
     "sample_rate_hz": "samples in a second, for a file that has no drift times",
 }
@@ -70,13 +69,13 @@ def add_instrument(parser: argparse.ArgumentParser) -> None:
     )
     for name in CONSTANTS:
         if name in CHOICES:
-            group.add_argument(flag(name), choices=CHOICES[name], help=_INSTRUMENT_HELP[name])
+            group.add_argument(flag(name), choices=CHOICES[name], help=INSTRUMENT_HELP[name])
         elif name == "no_rip":
             group.add_argument(
-                flag(name), action="store_true", default=None, help=_INSTRUMENT_HELP[name]
+                flag(name), action="store_true", default=None, help=INSTRUMENT_HELP[name]
             )
         else:
-            group.add_argument(flag(name), type=float, metavar="X", help=_INSTRUMENT_HELP[name])
+            group.add_argument(flag(name), type=float, metavar="X", help=INSTRUMENT_HELP[name])
 
 
 def add_jobs(parser: argparse.ArgumentParser) -> None:

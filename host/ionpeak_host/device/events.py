@@ -54,8 +54,8 @@ def _plain(value: Any) -> Any:
 class Events:
     """Is told what a board reports, and hands an object for each to the `sinks`."""
 
-    def __init__(self, sinks: Sequence[Sink]) -> None:
-        self.sinks = sinks
+    def __init__(self, sinks: Sequence[Sink], curves: means.Curves | None = None) -> None:
+        self.sinks, self.curves = sinks, curves or {}
         self._alarms: list[str] = []  # of a monitoring board; they outlast a run
         self._run: Run | None = None
 
@@ -94,8 +94,8 @@ class Events:
         """One that is `late` has come from the board's store, behind newer ones."""
         late = mean.number < self._latest_mean
         self._latest_mean = max(self._latest_mean, mean.number)
-        for row in means.rows(run.name, mean, True, True) if self.sinks else ():
-            self._emit("model", run, zip(means.header(True, True), row, strict=True))
+        for row in means.rows(run, mean, True, True, self.curves) if self.sinks else ():
+            self._emit("model", run, zip(means.header(True, True, self.curves), row, strict=True))
         before = self._earlier if late else self._alarms
         for _, compound, raised in alarm_changes([mean], before):
             self.alarm(run, compound, raised, round(mean.retention_s, 3), late)

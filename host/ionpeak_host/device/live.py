@@ -214,12 +214,14 @@ class Monitor:
     def _head(self, run: Run) -> None:
         """Begin the rows with the columns that `run` needs, or say what they cannot show of it."""
         self._checked = True
+        if self.events.curves and not run.monitored:
+            self.say(f"warning: {run.name}: has no concentrations, as the board is not monitoring")
         if not self._headed:
             self._headed, self._of_means = True, run.monitored
             self.named |= run.named
             self.alarming |= means.has_alarms(run)
             if run.monitored:
-                self._row(means.header(self.named, self.alarming))
+                self._row(means.header(self.named, self.alarming, self.events.curves))
             else:
                 self._row(self._cells(COLUMNS, "compound", ADDED_COLUMNS, "alarm"))
         elif self._write_row and run.monitored != self._of_means:
@@ -230,12 +232,12 @@ class Monitor:
             self.say(f"warning: {run.name}: this table began without the column of alarms")
 
     def _update_means(self, run: Run) -> None:
-        view = self._means = self._means or MeansView(run, self.say)
+        view = self._means = self._means or MeansView(run, self.say, self.events.curves)
         for mean in run.means[view.taken :]:
             view.add(mean)
             self.events.mean(run, mean)
             if self._of_means and self._write_row:
-                for row in means.rows(run.name, mean, self.named, self.alarming):
+                for row in means.rows(run, mean, self.named, self.alarming, self.events.curves):
                     self._row(row)
         if not self.keeps_means:
             run.means.clear()

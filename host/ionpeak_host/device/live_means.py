@@ -12,6 +12,7 @@ from ionpeak_host.model.peaks import flag_names
 from ionpeak_host.reduction.doubts import explain
 
 from .capture import printable
+from .means import Curves, amounts
 from .runs import Run, alarm_changes
 
 _AGAIN_S = 600  # a doubt that has been away for so long is news when it returns
@@ -21,9 +22,9 @@ _HEADINGS = ("1/K0 Vs/cm²", "drift ms", "height", "SNR")
 class MeansView:
     """Tells `say` of each alarm and doubt as it comes, and keeps the latest mean for `table`."""
 
-    def __init__(self, run: Run, say: Callable[[str], None]) -> None:
+    def __init__(self, run: Run, say: Callable[[str], None], curves: Curves) -> None:
         self.taken = 0  # of the run's list
-        self._run, self._name, self._say = run, run.name, say
+        self._run, self._name, self._say, self._curves = run, run.name, say, curves
         self._latest: MeanReport | None = None
         self._doubted_s: dict[str, float] = {}
         self._earlier: list[str] = []  # alarms as of the last mean that came late, from the store
@@ -67,6 +68,11 @@ class MeansView:
             )
         shown = f", the highest {len(chosen)} of {len(peaks)}" if len(chosen) < len(peaks) else ""
         parts: list[RenderableType] = [Text(f"peaks at {mean.retention_s:.1f} s{shown}"), table]
+        for name, amount in amounts(self._run, mean, self._curves).values():
+            value = "unknown" if amount.value is None else f"{amount.value:.3g} {amount.unit}"
+            parts.append(
+                Text(printable(f"{name}: {value}" + f" ({amount.flag})" * bool(amount.flag)))
+            )
         if alarms:
             parts.append(Text(printable("ALARM: " + ", ".join(alarms)), "bold red"))
         return Group(*parts)

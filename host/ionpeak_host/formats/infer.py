@@ -23,12 +23,13 @@ CHOICES = {
 NUMBERS = ("irm_per_ms", "gate_ms", "rip_irm", "drift_voltage_v", "temperature_c")
 # These only serve to work out others. Each has its least and its greatest value.
 SOURCES = {"tube_length_cm": (0.1, 1000), "pressure_kpa": (0.01, 500), "sample_rate_hz": (100, 1e8)}
+TUBE = ("tube_length_cm", "drift_voltage_v", "temperature_c", "pressure_kpa")  # give the scale
 CONSTANTS = (*CHOICES, *NUMBERS, "no_rip", *SOURCES)
 
 # The reactant ions in air or nitrogen have a reduced mobility of 2.06 and 2.22 cm²/Vs.
 _RIP_IRM = {"positive": 1 / 2.06, "negative": 1 / 2.22}
 NO_DRIFT_TIMES = "assumed: the file has no drift times"  # the origin of such a scale
-_TUBE = "the tube"
+_FROM_TUBE = "the tube"
 _SIGNS = {1: "up", -1: "down"}
 _GC_IMS_BELOW_MS = 12.0  # the RIP arrives near 17 ms in MCC/IMS, and near 8 ms in GC-IMS
 _GC_IMS_RIP_MS = 8.0
@@ -151,10 +152,9 @@ def _from_tube(constants: _Constants) -> None:
         raise IonpeakError(f"{label}: --tube-length-cm needs --drift-voltage-v")
     constants.settle("temperature_c", Instrument(64, 1, 1, 1).temperature_c, "assumed")
     constants.settle("pressure_kpa", STANDARD_KPA, "assumed")
-    names = "tube_length_cm", "drift_voltage_v", "temperature_c", "pressure_kpa"
     values.pop("irm_per_ms", None)
-    tube = [values[name] for name in names]
-    origin = "{}: {:g} cm, {:g} V, {:g} °C and {:g} kPa".format(_TUBE, *tube)
+    tube = [values[name] for name in TUBE]
+    origin = "{}: {:g} cm, {:g} V, {:g} °C and {:g} kPa".format(_FROM_TUBE, *tube)
     constants.settle("irm_per_ms", tube_scale(*tube), origin, sure=True)
 
 
@@ -226,7 +226,7 @@ def _locate_rip(
     origin = f"estimated: puts the RIP at {expected_irm:.4f} Vs/cm2"
     constants.settle("irm_per_ms", tidy(expected_irm / rip.time, 6), origin)
     in_place = not expected_ms or abs(rip.time / expected_ms - 1) < _SCALE_ERROR
-    if constants.origins["irm_per_ms"].startswith(_TUBE) and not rips.is_run(signal):
+    if constants.origins["irm_per_ms"].startswith(_FROM_TUBE) and not rips.is_run(signal):
         sure = finder.is_sure(rip, tops)  # nominal values are too rough for its place to prove it
     sure |= bool(expected_ms and values.get("rip_irm"))
     rip_irm = tidy(rip.time * values["irm_per_ms"], 5)

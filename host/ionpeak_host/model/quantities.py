@@ -18,7 +18,7 @@ from ionpeak_host.model.shapes import Floats
 _POSITION = ("retention_s", "irm", "drift_ms", "height")
 _COLUMNS = ("measurement", "compound", "volume", "volume_se", *_POSITION)
 _COLUMNS_AFTER = ("fit_quality", "status", "joint_volume", "note")
-_CALIBRATED = (
+CALIBRATED = (
     "concentration",
     "concentration_low",
     "concentration_high",
@@ -178,7 +178,7 @@ def table_of(rows: Sequence[tuple[str, Result]], ladder: Ladder | None) -> Conte
             yield from [ion.volume for ion in result.ions[:2]] or (None, None)
         yield k0(result.peak.irm if result.peak else None)
 
-    header = [*_COLUMNS, *_COLUMNS_AFTER, *(_CALIBRATED if calibrated else ()), "rip_relative"]
+    header = [*_COLUMNS, *_COLUMNS_AFTER, *(CALIBRATED if calibrated else ()), "rip_relative"]
     header += INDEX_COLUMNS if ladder else ()
     header += ("monomer_volume", "dimer_volume") if has_ions else ()
     header.append("k0")

@@ -161,7 +161,7 @@ def rows(
 def last_cells(reduced: Reduced, peak: DriftPeak) -> list[Any]:
     """A peak's cells under `LAST_COLUMNS`."""
     powers = resolving_power(peak), reduced.rip_resolving_power or None
-    return [k0(peak.irm), *(short(power, 4) for power in powers)]
+    return [k0(peak.irm), *map(short, powers)]
 
 
 def resolving_power(peak: DriftPeak) -> float:
