@@ -45,9 +45,9 @@ def was_hidden(elution: Elution, top: int) -> bool:
     return high and not rises(elution, 0, top)
 
 
-def is_tail(top: int, fall: int, height: int) -> bool:
-    """What was hidden is a peak only if it is seen to rise at all, and then to fall."""
-    return top == 0 or fall < _FALL * height
+def is_tail(elution: Elution, fall: int, height: int, margin: int) -> bool:
+    """What was hidden is a peak only if it is seen for a while, and clearly seen to fall."""
+    return elution.count < SLICES_PER_WIDTH or fall < max(_FALL * height, _CLEAR * margin)
 
 
 def is_late(elution: Elution, component: Component) -> bool:
@@ -173,7 +173,11 @@ class Judge:
             fall = max(fall, (height + 1) // 2)
         if component.saturated:  # it tails for long
             fall = height
-        if unproven and not component.saturated and is_tail(top, fall, height):
+        if (
+            unproven
+            and not component.saturated
+            and is_tail(elution, fall, height, component.margin)
+        ):
             return "background"
         if fall >= _FALL * height:
             height = min(height, fall)

@@ -106,8 +106,9 @@ def test_both_kernel_sets_share_their_peaks(data_dir):
 
 
 @both_sets
-def test_olive_oil_has_the_peaks_that_gcims_lists(data_dir, kernels):
-    peaks = peaks_of(data_dir / "gc-ims" / "olive_M3.npz", kernels)
+@pytest.mark.parametrize("name", ["olive_M3.npz", "lav_export.csv.gz"])
+def test_olive_oil_has_the_peaks_that_gcims_lists(data_dir, kernels, name):
+    peaks = peaks_of(data_dir / "gc-ims" / name, kernels)
     for time_s, drift_ms in GCIMS:
         near = [p for p in peaks if abs(p.retention_s - time_s) < 2]
         assert sum(abs(p.drift_ms - drift_ms) < 0.03 for p in near) == 1, (time_s, drift_ms)
