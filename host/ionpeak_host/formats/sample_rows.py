@@ -122,7 +122,7 @@ def read_rows(stream: BinaryIO, label: str) -> Samples:
 
     said = []
     for i in {first - 1, first + width} & set(keys) - {0, named}:
-        if not keys[i] or keys[i][-1].isdigit() or traces.NO_VALUE.fullmatch(headings[i]):
+        if not keys[i] or keys[i][-1].isdigit() or traces.is_no_value(headings[i]):
             said.append(f"column {i + 1} has no drift time above it, and is not taken for a point")
             del keys[i]
     for number in list(rows)[1:]:

@@ -12,6 +12,7 @@ from ionpeak_host.errors import IonpeakError
 from ionpeak_host.formats import limits, numbers, oscilloscope, text, traces
 from ionpeak_host.formats.grid import Dialect, Lines, read_grid
 from ionpeak_host.formats.raw import MIN_POINTS, WHOLE, Raw, Samples, irm_scale
+from ionpeak_host.formats.tables import is_error
 from ionpeak_host.formats.traces import Floats, is_axis, mobility, unit_ms
 from ionpeak_host.model.warnings import some_of
 
@@ -64,7 +65,7 @@ def _bare_column(lines: list[str]) -> _Layout | None:
         return None  # a numbering, or two columns of whole numbers
     mark = next((mark for mark in ";\t," if lines[start].endswith(mark)), "\t")
     above = lines[start - 1].strip() if start and not clock else ""
-    is_faulty = traces.NO_VALUE.fullmatch(above) or (start > 1 and above[-1:].isdigit())
+    is_faulty = traces.is_no_value(above) or (start > 1 and above[-1:].isdigit())
     return _Layout(mark, start, [""], rows, False, (start - 1, above) if is_faulty else None, clock)
 
 
@@ -106,7 +107,7 @@ def _layout_with(lines: list[str], delimiter: str) -> _Layout | None:
 
 def _heads_columns(first: str) -> bool:
     """Whether a line with numbers in it has names, as "time,1,2" has, by its first cell."""
-    is_comment = first.startswith("#") and not traces.NO_VALUE.fullmatch(first)
+    is_comment = first.startswith("#") and not traces.is_no_value(first)
     return is_comment or _is_axis_name(first)
 
 
@@ -177,12 +178,14 @@ def read_spectra(stream: BinaryIO, label: str) -> Samples:
 
 
 def _is_average(key: str, columns: Floats, i: int, signals: list[int]) -> bool:
-    """By its name among others that are none, or as the last one, by its values."""
+    """By its name; or by its values, if its name hints at it or it is the last."""
+    if traces.AVERAGE.fullmatch(key):
+        return True
     if len(signals) < 3 or not (traces.AVERAGE.search(key) or i == signals[-1]):
         return False
     others = columns[[k for k in signals if k != i]] / 4
     miss = np.abs(others.mean(axis=0) - columns[i] / 4).mean()
-    return bool(traces.AVERAGE.fullmatch(key) or miss < 0.05 * np.abs(others[0] - others[1]).mean())
+    return bool(miss < 0.05 * np.abs(others[0] - others[1]).mean())
 
 
 class _Columns:
@@ -273,5 +276,8 @@ def _numbers(lines: Lines, layout: _Layout) -> tuple[Floats, list[int], list[str
     doubts = grid.check_end(lines.label, is_short=False, along_rows=False)
     if layout.left_out:
         line, cell = layout.left_out[0] + 1, text.quoted(layout.left_out[1])
+        # The K0 of time zero is a division by zero.
+        if is_error(layout.left_out[1]) and not any(map(mobility, layout.names)):
+            raise IonpeakError(f"{lines.label}: line {line}: {cell} is a spreadsheet's error")
         doubts.append(f"line {line} is not a row of numbers, and was left out for its {cell}")
     return grid.joined(transposed=True).astype(np.float64), grid.lines, doubts

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from ionpeak_host.errors import IonpeakError
 from ionpeak_host.formats import text
 from ionpeak_host.formats.raw import MIN_POINTS, Raw, drift_axis
+from ionpeak_host.formats.tables import is_error
 
 Floats = NDArray[np.float64]
 Place = Callable[[int], str]  # where in the file a point stands
@@ -21,7 +22,6 @@ _MOST_IRM = 5.0  # Vs/cm²: no ion in a drift tube is slower
 _MOBILITY = re.compile(r"^irm|k0|^1?ko$|mobilit|^cm2vs$|^vscm2$")
 _INVERSE = re.compile(r"^irm|1k[0o]|k01|inv|reciproc|vscm2")
 AVERAGE = re.compile(r"av(g|e|erage)|mean|mittel(wert)?|^mw$")  # of a name's key
-NO_VALUE = re.compile(r"#[A-Z/0]+[!?]|#N/?[AV]|[-+]?(nan|inf|infinity)|n/?a", re.IGNORECASE)
 _POLARITY = re.compile(r"(pos|neg)(itive?|ative?)?(ions?|mode|ionmode|polarity)?")
 
 
@@ -41,6 +41,11 @@ def ion_mode(name: str) -> str | None:
     """The polarity that a name consists of."""
     found = _POLARITY.fullmatch(text.key(name))
     return found and ("positive" if found[1] == "pos" else "negative")
+
+
+def is_no_value(cell: str) -> bool:
+    """Whether a cell is what programs write where they have no number."""
+    return is_error(cell) or cell.lstrip("+-").lower() in ("nan", "inf", "infinity", "na", "n/a")
 
 
 def is_even(values: Floats) -> bool:

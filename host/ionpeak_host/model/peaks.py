@@ -9,7 +9,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ionpeak import Instrument, Peak, Settings
-from ionpeak.report.decoder import REPLAYED, SYNTHETIC
 from ionpeak_host.model.dimers import monomers
 from ionpeak_host.model.provenance import Provenance
 from ionpeak_host.model.results import Content, OfMeasurement, short
@@ -24,7 +23,7 @@ _SHAPES = {
 COLUMNS = ("measurement", "peak", *_DESCRIPTORS, *_SHAPES, "flags", "version")
 ADDED_COLUMNS = ("rip_relative", "flag_names")
 ALL_COLUMNS = (*COLUMNS, *ADDED_COLUMNS)
-NOT_MEASURED = {SYNTHETIC: "synthetic", REPLAYED: "replayed"}  # on a board
+NOT_MEASURED = {128: "synthetic", 256: "replayed"}  # the decoder's, which is slow to import
 DIMER_COLUMN = "dimer_of"  # comes, with k0, after those that a list or a ladder adds
 FLAGS = {
     Peak.TRUNCATED: "truncated",

@@ -113,4 +113,4 @@ def spectra_page(
         "rows": rows,
         "drift": drift_axes.for_page(shared, first),
     }
-    return page.render("spectra", title, ["spectra"], data)
+    return page.render("single", title, ["single"], data)

@@ -6,10 +6,12 @@ from pathlib import Path
 import pytest
 
 from ionpeak import report
+from ionpeak.report import decoder
 from ionpeak_host.cli import main
 from ionpeak_host.device.capture import capture_file, is_capture, read_capture
 from ionpeak_host.errors import IonpeakError
 from ionpeak_host.formats.peak_table import read_peaks
+from ionpeak_host.model.peaks import NOT_MEASURED
 
 SAMPLE = Path(__file__).with_name("capture-v1.cap")  # one run of the synthetic source
 
@@ -167,3 +169,7 @@ def test_a_new_capture_of_console_text_alone_does_not_stay(tmp_path):
     with capture_file(tmp_path / "new.cap", append=True) as file:
         file.write(b">>> \n")
     assert not (tmp_path / "new.cap").exists()
+
+
+def test_the_tables_know_the_decoders_marks():
+    assert NOT_MEASURED == {decoder.SYNTHETIC: "synthetic", decoder.REPLAYED: "replayed"}

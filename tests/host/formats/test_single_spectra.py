@@ -62,6 +62,7 @@ def test_any_column_can_be_named(save):
     path = save(columns("ms,scan 1,scan 2,AVG\n", MS, A, B, (A + B) / 2))
     assert_holds(read(path / "AVG"), (A + B) / 2)
     assert_holds(read(path / "scan 2"), B)
+    assert_holds(read(save(columns("ms,scan 1,AVG\n", MS, A, A))), A)
 
 
 def test_named_columns_are_a_measurement_each_in_every_saved_form(saved_form, save):
@@ -82,8 +83,13 @@ def test_a_second_row_of_words_leaves_the_names(head, save):
     "content", ["ms,y\n#DIV/0!,1\n" + columns("", MS, A), "y\n#DIV/0!\n" + columns("", A)]
 )
 def test_a_spreadsheets_error_in_the_first_row_is_named(content, save):
-    said = read(save(content), sample_rate_hz=25_000).warnings
-    assert any("line 2" in warning and "#DIV/0!" in warning for warning in said)
+    with pytest.raises(IonpeakError, match="line 2: '#DIV/0!'"):
+        read(save(content), sample_rate_hz=25_000)
+
+
+def test_the_k0_of_time_zero_is_left_out(save):
+    measurement = read(save("K0,y\n#DIV/0!,0\n" + columns("", 1 / IRM, A[1:])))
+    assert says(measurement, "line 2 is not a row of numbers")
 
 
 @pytest.mark.parametrize("names", [["0", "10", "20"], ["triglyme", "gate 200 us", "surrogate"]])
