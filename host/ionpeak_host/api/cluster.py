@@ -33,6 +33,7 @@ if TYPE_CHECKING:
 Inputs = Run | PeakList | Iterable[Run | PeakList]
 
 _OF_CLUSTERING = ("retention_width_offset_s", "retention_width_factor", "irm_tolerance")
+_MANY_GAPS = 0.1  # of the cells
 
 
 def cluster(
@@ -91,7 +92,9 @@ def cluster(
         model = None
         if like is not None:
             own = {"compounds": compounds, "min_count": min_count if min_count > 1 else None}
-            model = _model(job, like, own | {"value": value, "normalise": normalise})
+            model = _model(
+                job, like, own | {"value": value, "normalise": normalise}, bool(several(ladder))
+            )
             value, normalise = model.value, model.normalised_by or None
             impute = impute or model.imputed_by or None
             align = align and model.provenance.get("options", {}).get("align", True)
@@ -100,6 +103,7 @@ def cluster(
         timed = has_times(compounds)
         listed = job.compounds(compounds, index_tolerance, rip_relative_tolerance, timed)
         standard = job.ladder(ladder)
+        normalise = normalise if model else processing.checked(normalise, listed)
         accept = partial(study_inputs.is_input, [Source.of(f).path.resolve() for f in job.files])
         blank_runs = [as_source(one, takes_peaks=True) for one in several(blanks)]
         blank_inputs = [one for one in blank_runs if one.path.exists() or isinstance(one, Held)]
@@ -165,7 +169,7 @@ def cluster(
         return study
 
 
-def _model(job: Job, like: Study | Destination, given: dict[str, Any]) -> Study:
+def _model(job: Job, like: Study | Destination, given: dict[str, Any], has_ladder: bool) -> Study:
     """The study that new runs are to be like. From now on they are extracted as its own were."""
     if isinstance(like, Study):
         job.note("study", model := like)
@@ -180,8 +184,11 @@ def _model(job: Job, like: Study | Destination, given: dict[str, Any]) -> Study:
         job.warn("the study of --like is partial: its making was interrupted")
     if job.is_tuned:
         job.warn("the settings given replace the study's, so the values may not compare")
+    entries = model.provenance.get("inputs", ())
+    if not has_ladder and any(entry.get("role") == "ladder" for entry in entries):
+        job.warn("the study of --like had a ladder; if that set its scale of IRM, pass it again")
     # A study of peak tables has only a few settings, but the tables may record the rest.
-    made = [entry.get("provenance", {}) for entry in model.provenance.get("inputs", ())]
+    made = [entry.get("provenance", {}) for entry in entries]
     known = [origin.get("settings", {}) for origin in (model.provenance, *made)]
     if whole := next((own for own in known if set(own) - set(_OF_CLUSTERING)), None):
         job.reader.whole = preset("mcc-ims", **whole | job.reader.overrides)
@@ -198,13 +205,15 @@ def _doubts(study: Study, model: Study | None) -> list[str]:
         lone = np.bincount(peaks.measurement, np.where(peaks.cluster < 0, 1, -1))
         if strange := [study.measurements[row] for row in np.flatnonzero(lone > 0)]:
             doubts.append(f"most peaks of {some_of(strange)} are not in the study; see unmatched")
-        if study.filled.any() and not model.filled.any():
+        if study.filled.any() and (model.states == CellState.NOT_FOUND.value).mean() > _MANY_GAPS:
             doubts.append(
                 "the study of --like has gaps where these runs are filled; use --fill there"
             )
     if study.compared and not (study.imputed_by or study.filled.any()):
         samples = study.states[~np.array(study.blanks)]
-        if (share := (samples == CellState.NOT_FOUND.value).mean() if samples.size else 0) > 0.1:
+        if (
+            share := (samples == CellState.NOT_FOUND.value).mean() if samples.size else 0
+        ) > _MANY_GAPS:
             doubts.append(
                 f"{share:.0%} of the cells are empty, and so are left out of the differences; "
                 "--fill measures them, and --impute half-minimum takes them for low"

@@ -52,6 +52,7 @@ def split(cell: str) -> tuple[str, str]:
     >>> split("Acetone [µg/L]"), split("acetone_ppb"), split("12.5 ppm")
     (('Acetone', 'µg/L'), ('acetone', 'ppb'), ('12.5', 'ppm'))
     """
+    cell = cell.replace("（", "(").replace("）", ")")
     found = _BEHIND.fullmatch(cell) if len(cell) < 10 * _LONGEST else None
     return (found[1], (found[2] or found[3] or found[4] or "").strip()) if found else (cell, "")
 

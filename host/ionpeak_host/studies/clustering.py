@@ -7,7 +7,6 @@ and it merges centres closer than (phi, 1). docs/studies.md gives the reasons fo
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.sparse import csr_array
 from scipy.spatial import KDTree
 
 from ionpeak.shape import FWHM_PER_SIGMA
@@ -183,9 +182,9 @@ def _close_pairs(centre: Floats, box: Floats) -> Indices:
 def _exclusive_pairs(centre: Floats, labels: Indices, measurement: Indices) -> Indices:
     """Neighbours that hardly ever show in the same run: one compound whose position scatters."""
     pairs = _close_pairs(centre, _MERGE_IF_EXCLUSIVE)
-    shape = (len(centre), measurement.max() + 1)
-    seen = csr_array((np.ones(len(labels), dtype=bool), (labels, measurement)), shape=shape)
-    shared = seen[pairs[:, 0]].multiply(seen[pairs[:, 1]]).sum(axis=1)
+    seen = np.zeros((len(centre), measurement.max() + 1), dtype=bool)
+    seen[labels, measurement] = True
+    shared = np.array([np.count_nonzero(seen[a] & seen[b]) for a, b in pairs.tolist()])
     smaller = seen.sum(axis=1)[pairs].min(axis=1)
     exclusive: Indices = pairs[shared < _EXCLUSIVE_SHARE * smaller]
     return exclusive

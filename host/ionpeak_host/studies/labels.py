@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import PureWindowsPath
+from unicodedata import normalize
 
 from ionpeak_host.formats import dates, numbers
 from ionpeak_host.formats.source import Location, measurement_name
@@ -113,10 +114,11 @@ def _plain(table: Table, row: Row, column: str) -> str:
 
 
 def _one_spelling(table: Table, column: str, cells: list[str]) -> list[str]:
-    """Words that differ only in case or spacing are one class, under the commonest spelling."""
+    """Words that differ only in case, spacing or a full stop are one class, under the commonest spelling."""
     spellings: dict[str, list[str]] = {}
     for cell, _ in Counter(cells).most_common():
-        key = re.sub(r"(?<=[^\W\d])[-\s_]+(?=[^\W\d])|\s+(?=\s)", "", cell.casefold())
+        plain = normalize("NFKC", cell).casefold().removesuffix(".")
+        key = re.sub(r"(?<=[^\W\d])[-\s_]+(?=[^\W\d])|\s+(?=\s)", "", plain)
         spellings.setdefault(key, []).append(cell)
     usual: dict[str, str] = {}
     for key, own in spellings.items():

@@ -181,7 +181,7 @@ def _from_table(table: Table, file_name: str, typed: bool) -> list[Listing]:
     for name, rows in groups.items():
         values = np.array([_values(row, found) for row in rows], dtype=np.float64)
         cells = [[plain_cell(row, column) for column in kept] for row in rows]
-        whole: list[Sequence[Cell]] = [[*own[:place], name, *own[place:]] for own in cells]
+        whole: list[Sequence[Cell]] = [(*own[:place], name, *own[place:]) for own in cells]
         listing = Listing(name, table.label, header, whole, values)
         rips = listing["irm"] / listing["rip_relative"]
         listing.rip_irm = float(np.median(rips[rips > 0])) if (rips > 0).any() else None

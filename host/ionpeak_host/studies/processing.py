@@ -1,5 +1,6 @@
 """Normalising a study's rows and closing its gaps. No step looks at a label."""
 
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
@@ -7,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ionpeak_host.errors import IonpeakError
+from ionpeak_host.model.compound import Compound
 from ionpeak_host.model.measurement import Measurement
 from ionpeak_host.model.results import short
 from ionpeak_host.model.study import CellState, Study
@@ -27,6 +29,18 @@ def rip_height(measurement: Measurement, rip_irm: float | None) -> float | None:
     tops = measurement.signal[:, near].max(axis=1)
     spectrum = measurement.signal[np.argsort(tops)[int(_UNDIMMED * len(tops))]].astype(np.float64)
     return float(spectrum[near].max() - np.quantile(spectrum, 0.25))
+
+
+def checked(normalise: str | None, compounds: Sequence[Compound]) -> str | None:
+    """What to normalise by, as the study spells it. A slip is refused before the long work."""
+    if normalise is None or re.fullmatch(r"C\d+", normalise):
+        return normalise
+    names = ["rip", "total", *(compound.name for compound in compounds)]
+    alike = [name for name in names if name.casefold() == normalise.casefold()]
+    if not alike:
+        known = "rip, total or a cluster: its id, or its name in --compounds"
+        raise IonpeakError(f"--normalise takes {known}; not {normalise!r}")
+    return normalise if normalise in alike else alike[0]
 
 
 def processed(
@@ -67,8 +81,7 @@ def _divisors(study: Study, rips: Sequence[float | None], how: str, model: Study
         return np.asarray(np.nansum(values, axis=1) * usual.sum() / np.where(known, known, np.nan))
     columns = {key: n for n, c in enumerate(study.clusters) for key in (c.id, c.column)}
     if how not in columns:
-        names = some_of([cluster.name for cluster in study.clusters if cluster.name]) or "an id"
-        raise IonpeakError(f"--normalise takes rip, total or a cluster ({names}), not {how!r}")
+        raise IonpeakError(f"--normalise: the study has no cluster {how!r}")
     saturated = study.states[:, columns[how]] == CellState.SATURATED.value
     return np.where(saturated, np.nan, study.features[:, columns[how]])
 
