@@ -24,7 +24,7 @@ from ionpeak_host.model.calibration import DOUBTFUL, Calibration, CalibrationCur
 from ionpeak_host.model.compound import Compound
 from ionpeak_host.model.ladder import Ladder
 from ionpeak_host.model.measurement import Measurement
-from ionpeak_host.model.quantities import Quantification
+from ionpeak_host.model.quantities import OUTSIDE, Quantification
 from ionpeak_host.model.results import Batch
 from ionpeak_host.model.warnings import about, some_of
 from ionpeak_host.quantification import spectra
@@ -80,6 +80,9 @@ def quantify(
         job.check_output(output)
 
         found = _measure(job, listed, sources, job.alone)
+        if found and all(r.note == OUTSIDE for one in found.values() for r in one.results):
+            cause = "is it for another instrument, or in other units?"
+            raise job.give_up(f"every entry of the list lies outside the measurements; {cause}")
         if found and curves is not None:
             job.warn(*about(label, _doubts(curves, list(found.values()))))
             for one in found.values():

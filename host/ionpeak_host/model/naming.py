@@ -55,15 +55,11 @@ def is_ion(irm: float, rip_irm: float | None) -> bool:
 
 
 def cannot_apply(compound: Compound, scales: Scales) -> str:
-    """Why a list is refused whose first entry is this one."""
-    retention_s, irm, *_ = compound.region(*scales)
-    where = "outside the measurement"
-    if scales.rip_irm and not is_ion(irm, scales.rip_irm):
-        where = f"where no ion is, far ahead of the RIP at {scales.rip_irm:.3f}"
+    """Why a list is refused in which no entry `is_ion`; this is the first."""
     return (
         f"no entry of the list can be in these data: {compound.name!r} would lie at "
-        f"{retention_s:.1f} s and {irm:.3f} Vs/cm², {where}; is the list for another instrument, "
-        "or in other units?"
+        f"{compound.region(*scales).irm:.3f} Vs/cm², where no ion is, far ahead of the RIP at "
+        f"{scales.rip_irm:.3f}; is the list for another instrument, or in other units?"
     )
 
 

@@ -11,9 +11,9 @@ from ionpeak_host.extraction.presets import preset
 from ionpeak_host.model.compound import Compound, Scales
 from ionpeak_host.model.ladder import Ladder
 from ionpeak_host.model.measurement import Measurement
-from ionpeak_host.model.naming import cannot_apply, placeable
+from ionpeak_host.model.naming import cannot_apply, is_ion, placeable
 from ionpeak_host.model.peaks import rip_relative
-from ionpeak_host.model.quantities import NO_ION, OUTSIDE, Quantification, RegionFit, Result
+from ionpeak_host.model.quantities import Quantification, RegionFit, Result
 
 from .component import from_peaks, separations
 from .ground import Ground
@@ -62,11 +62,11 @@ def quantify(
         sought.setdefault(compound.name, compound)
     places = {name: compound.region(*scales) for name, compound in sought.items()}
     positions, spreads = np.hsplit(np.reshape(list(places.values()), (-1, 4)), 2)
+    if places and not any(is_ion(place.irm, ground.rip_irm) for place in places.values()):
+        raise IonpeakError(f"{measurement.name}: {cannot_apply(placed[0][0], scales)}")
     reaches = np.reshape([compound.reach for compound in sought.values()], (-1, 2))
     targets = Targets(list(sought), positions, spreads, spreads * reaches)
     measured = Measuring(ground, targets, range(len(sought)))
-    if sought and all(result.note in (OUTSIDE, NO_ION) for result in measured.results.values()):
-        raise IonpeakError(f"{measurement.name}: {cannot_apply(placed[0][0], scales)}")
 
     ions: dict[str, list[Result]] = {}
     for i, compound in enumerate(sought.values()):

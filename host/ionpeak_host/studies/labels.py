@@ -114,7 +114,7 @@ def _plain(table: Table, row: Row, column: str) -> str:
 
 
 def _one_spelling(table: Table, column: str, cells: list[str]) -> list[str]:
-    """Words that differ only in case, spacing or a full stop are one class, under the commonest spelling."""
+    """Words that differ only in case, spacing or a full stop get their commonest spelling."""
     spellings: dict[str, list[str]] = {}
     for cell, _ in Counter(cells).most_common():
         plain = normalize("NFKC", cell).casefold().removesuffix(".")

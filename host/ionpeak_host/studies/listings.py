@@ -3,8 +3,9 @@
 They come from a `PeakList`, or from a table, whose peaks may be another program's, with no model.
 """
 
+import pickle
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
 
@@ -42,6 +43,19 @@ _NEEDS_RESPELLING = re.compile(
 )
 
 
+class _Packed:
+    """Rows that are only to be written again. As objects, they are most of a study's memory."""
+
+    def __init__(self, rows: list[list[Cell]]) -> None:
+        self._count, self._content = len(rows), pickle.dumps(rows)
+
+    def __len__(self) -> int:
+        return self._count
+
+    def __iter__(self) -> Iterator[Sequence[Cell]]:
+        yield from pickle.loads(self._content)
+
+
 @dataclass
 class Listing:
     """One measurement's peaks. `rows` are as they came; `values` has NaN for what they lack."""
@@ -49,7 +63,7 @@ class Listing:
     name: str
     origin: str
     columns: Sequence[str] = ()
-    rows: list[Sequence[Cell]] = field(default_factory=list)
+    rows: list[Sequence[Cell]] | _Packed = field(default_factory=list)
     values: Floats = field(default_factory=lambda: np.zeros((0, len(_QUANTITIES))))
     rip_irm: float | None = None
     recorded: datetime | None = None
@@ -181,7 +195,7 @@ def _from_table(table: Table, file_name: str, typed: bool) -> list[Listing]:
     for name, rows in groups.items():
         values = np.array([_values(row, found) for row in rows], dtype=np.float64)
         cells = [[plain_cell(row, column) for column in kept] for row in rows]
-        whole: list[Sequence[Cell]] = [(*own[:place], name, *own[place:]) for own in cells]
+        whole = _Packed([[*own[:place], name, *own[place:]] for own in cells])
         listing = Listing(name, table.label, header, whole, values)
         rips = listing["irm"] / listing["rip_relative"]
         listing.rip_irm = float(np.median(rips[rips > 0])) if (rips > 0).any() else None

@@ -120,7 +120,13 @@ def test_a_list_for_another_instrument_is_refused(lab, capsys):
     assert main("quantify sample.csv --compounds acetone-isoprene".split()) == 1
     captured = capsys.readouterr()
     assert not captured.out and "only for the instrument of Alho (2014)" in captured.err
-    assert "'acetone' would lie at 8.7 s and 0.246 Vs/cm², where no ion is" in captured.err
+    assert "'acetone' would lie at 0.246 Vs/cm², where no ion is" in captured.err
+
+
+def test_a_list_that_lies_outside_every_run_is_refused(lab, tmp_path, capsys):
+    (tmp_path / "late.csv").write_text("name,irm,retention_s\nlate,0.6,900\n")
+    assert main(["quantify", "sample.csv", "--compounds", str(tmp_path / "late.csv")]) == 1
+    assert "every entry of the list lies outside" in capsys.readouterr().err
 
 
 def test_an_entry_where_no_ion_is_gets_no_volume(lab, tmp_path, capsys):

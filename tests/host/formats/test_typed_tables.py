@@ -98,10 +98,10 @@ def test_spellings_of_a_class_are_one_but_codes_stay(save):
         read_compounds(save("name,RT,irm\n#NAME?,9,0.6"))
 
 
-def test_an_error_value_in_a_spectrum_is_named(save):
-    rows = "".join(f"{n / 20},{n % 7}\n" for n in range(200))
+def test_a_spectrum_of_error_values_is_refused_for_them(save):
+    rows = "".join(f"{n / 20},#DIV/0!\n" for n in range(200))
     with pytest.raises(IonpeakError, match="line 2: .*#DIV/0!"):
-        read(save(f"drift time (ms),signal\n#DIV/0!,0.0\n{rows}"))
+        read(save(f"drift time (ms),signal\n{rows}"))
 
 
 def test_control_characters_reach_no_terminal_and_no_svg(save, tmp_path, capsys):
