@@ -43,6 +43,8 @@ def boot(board: "Board") -> None:
         board.due, board.broken = False, "kernels"
         board.halt("kernels: " + faults.explain(error))
     heap.learn_names()
+    if not board.broken:
+        rig.build_ahead(board)
     control.rest(board, board.state.failures if board.watchdog.bit else 0)
 
 

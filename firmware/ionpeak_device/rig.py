@@ -24,8 +24,8 @@ _BUILT_IN = "adc", "host", "synthetic"
 _OF_LINUX = "stream", "soundcard"
 _BEARING = "instrument", "settings", "source", "source_options", "kernels", "monitor"
 # What a run needs beyond its buffers and the code that is loaded now: its chains, the background
-# that it hands on, the reports that wait, and a spectrum's garbage.
-_WORK_BYTES = const(16384)
+# that it hands on, the reports that wait, a spectrum's garbage, and holes too small for a buffer.
+_WORK_BYTES = const(22528)
 _GARBAGE_BYTES = const(8000)  # between two buffers; a later one fills the hole that it leaves
 _PIECE_BYTES = const(6144)  # of those in one piece, for long requests and their replies
 
@@ -84,6 +84,15 @@ def build(board: "Board", settings: "Config") -> None:
         board.source = source
         board.reusable = settings["source"] in _BUILT_IN or getattr(source, "reusable", False)
     board.built_for = settings
+
+
+def build_ahead(board: "Board") -> None:
+    """At boot, before requests have strewn the heap. A builder's source waits for its run."""
+    if heap.LIMITED and board.config["source"] in ("adc", "synthetic"):
+        try:
+            build(board, board.config)
+        except Exception:  # the first run meets it again, and reports it
+            board.drop_buffers()
 
 
 def _makers(settings: "Config") -> "tuple[Any, Any]":

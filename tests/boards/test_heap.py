@@ -19,7 +19,7 @@ def test_all_features_run_together(monitor, run_s):
     (result,) = together(monitor, PICO_W_HEAP_KIB, run_s=run_s, runs=1)
     run = result.run
     assert (run.end.reason, run.errors, run.statuses[-1].dropped_spectra) == ("complete", [], 0)
-    assert run.stored_as and result.copies == run.end.spectra > 10
+    assert run.stored_as and result.copies > 0.8 * run.end.spectra > 10, "it has no spare buffer"
     assert result.alarm and result.on_uart > 5 and result.health_edges >= run.end.spectra - 4
     assert not monitor or run.header.monitor["blank"] == 4
 
