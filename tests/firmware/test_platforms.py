@@ -58,7 +58,7 @@ def test_a_pin_has_one_use(monkeypatch, machine, entries, cause):
 @pytest.mark.parametrize(
     ("change", "said"),
     [
-        ("start_pin=3", "start_pin needs a microcontroller"),
+        ("start_pin=3", "pin 3 cannot be start_pin: pins need the packages gpiozero"),
         ("source=adc", "source adc: this needs an RP2040 or RP2350"),
         ("source=adc source_options.gate_period_ms=51", "needs an RP2040 or RP2350"),
         ("handler=fan", "handler fan: this needs a microcontroller with MicroPython (fan.py"),

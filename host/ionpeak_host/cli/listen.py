@@ -56,7 +56,7 @@ def run(args: argparse.Namespace) -> int:
     from ionpeak_host.device.dashboard import Dashboard
 
     broker = Broker(args.mqtt, args.mqtt_password_file, args.mqtt_ca, Monitor("").say)
-    sinks.append(Dashboard(broker))
+    sinks.append(Dashboard(broker, {name: c.unit for name, c in monitor.events.curves.items()}))
     broker.open()
     try:
         status = _listen(args, monitor)

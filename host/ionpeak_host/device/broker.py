@@ -32,7 +32,7 @@ def _password(file: str | None) -> str | None:
 class Broker:
     """Publishes under `prefix`, the path of the `url`. Its last will is `OFFLINE` in `health`.
 
-    `on_retained` is given each topic of a value that the broker has kept. It and `say` are called
+    `on_retained` is given each compound topic that the broker has kept. It and `say` are called
     from another thread.
     """
 
@@ -157,7 +157,7 @@ class Broker:
             if self._is_away:
                 self._say(f"{self.name}: the broker is back")
             self._refusal, self._is_away = "", False
-            client.subscribe(f"{self.prefix}/compounds/+/value")
+            client.subscribe(f"{self.prefix}/compounds/+/+")
             for topic in list(self._retained):  # it may have forgotten them
                 self._publish(topic, self._retained[topic], True, False)
         self._answered.set()

@@ -6,7 +6,7 @@ What is not known is published as such, so that a dead instrument never looks li
 import json
 import re
 import zlib
-from collections.abc import Iterable
+from collections.abc import Mapping
 from datetime import datetime
 from typing import Any
 
@@ -19,7 +19,6 @@ UNKNOWN = "None"  # as Home Assistant spells it
 _DISCOVERY = "homeassistant"
 _MEASURING = "ok", "not measured"
 _NO_PROBLEM = "ok", "starting", "idle"
-_ENTITIES = {"value": "sensor", "alarm": "binary_sensor", "last_alarm": "sensor"}
 
 
 def slug(name: str) -> str:
@@ -29,15 +28,19 @@ def slug(name: str) -> str:
 
 
 class Dashboard(Sink):
-    """Passes each object on to the `broker`, and keeps the retained topics up to date."""
+    """Passes each object on to the `broker`, and keeps the retained topics up to date.
 
-    def __init__(self, broker: Broker) -> None:
-        self._broker, self._prefix = broker, broker.prefix
+    `units` has the unit of each calibrated compound.
+    """
+
+    def __init__(self, broker: Broker, units: Mapping[str, str]) -> None:
+        self._broker, self._prefix, self._units = broker, broker.prefix, units
         self._alarming: dict[str, bool] = {}  # each compound, and whether it can raise an alarm
-        self._listed: set[str] | None = None  # the slugs of the board's list, once it has told it
+        self._is_listed = False  # the board has told its list
+        self._in_use: set[str] = set()  # the compounds' topics
         self._kept: set[str] = set()  # those that the broker has from earlier
         self._raised: set[str] = set()
-        self._units: dict[str, str] = {}
+        self._amounts: dict[str, float | None] = {}  # of this mean
         self._values: dict[str, float] = {}  # of this run, or of this mean
         self._alarmed: set[str] = set()  # in this run
         self._health = ""
@@ -48,6 +51,7 @@ class Dashboard(Sink):
         self._announce("sensor", "health", name="Health", **health)
         sign = {"device_class": "problem", "value_template": problem}
         self._announce("binary_sensor", "problem", name="Problem", **health, **sign)
+        self._announce_concentrations()
         self.set_health("no answer")
 
     def state(self, state: dict[str, Any] | None) -> None:
@@ -58,14 +62,17 @@ class Dashboard(Sink):
         if not isinstance(rows, list) or "shown" in state:
             self.set_health("halted")
             return
-        self._listed = {slug(row[0]) for row in rows}
-        for name in [name for name in self._alarming if slug(name) not in self._listed]:
-            del self._alarming[name]
-            self._kept.add(slug(name))
-        for key in list(self._kept):
-            self._found(f"{self._prefix}/compounds/{key}/value")
-        for name in dict.fromkeys(row[0] for row in rows):
-            self._add(name, any(row[5:7] != [None, None] for row in rows if row[0] == name))
+        listed = {r[0]: any(o[5:7] != [None, None] for o in rows if o[0] == r[0]) for r in rows}
+        if listed != self._alarming or not self._is_listed:
+            self._is_listed, self._alarming = False, {}
+            self._kept, self._in_use = self._kept | self._in_use, set()
+            self._raised &= {name for name, alarming in listed.items() if alarming}
+            self._announce_concentrations()
+            for name, alarming in listed.items():
+                self._add(name, alarming)
+            self._is_listed = True
+            while self._kept:
+                self._found(self._kept.pop())
         if state.get("halted"):
             self.set_health("halted")
         elif state["run"]:
@@ -79,6 +86,8 @@ class Dashboard(Sink):
         if health not in (*_MEASURING, *_NO_PROBLEM):
             self._is_sound = False
             self._show(dict.fromkeys(self._alarming))
+            for name in self._units:
+                self._set(name, "concentration", UNKNOWN)
 
     def __call__(self, event: Event) -> None:
         kind = event["type"]
@@ -100,9 +109,14 @@ class Dashboard(Sink):
         """What is not among its models is absent."""
         if is_latest and self._health in _MEASURING:
             self._show({name: self._values.get(name, 0) for name in self._alarming})
-        self._values = {}
+            for name in self._units:
+                amount = self._amounts.get(name, 0)
+                self._set(name, "concentration", UNKNOWN if amount is None else str(amount))
+        self._values, self._amounts = {}, {}
 
     def _measured(self, event: Event) -> None:
+        if event.get("concentration_of"):
+            self._amounts[event["concentration_of"]] = event["concentration"]
         others = [
             name for name in self._alarming if f"; {name}; " in f"; {event.get('also_fits')}; "
         ]
@@ -139,25 +153,34 @@ class Dashboard(Sink):
             if self._alarming[name] and name not in self._raised:
                 self._set(name, "alarm", UNKNOWN if value is None else "OFF", True)
 
+    def _topic(self, name: str, what: str) -> str:
+        return f"{self._prefix}/compounds/{slug(name)}/{what}"
+
     def _set(self, name: str, what: str, payload: str, urgent: bool = False) -> None:
-        self._broker.retain(f"{self._prefix}/compounds/{slug(name)}/{what}", payload, urgent)
+        self._broker.retain(self._topic(name, what), payload, urgent)
 
     def _add(self, name: str, alarming: bool = False) -> None:
         if name in self._alarming and self._alarming[name] >= alarming:
             return
         is_new, self._alarming[name] = name not in self._alarming, alarming
-        own: dict[str, dict[str, Any]] = {"value": {"name": name, "state_class": "measurement"}}
+        self._announce_own(name, "value", state_class="measurement")
         if alarming:
-            own["alarm"] = {"name": f"{name} alarm", "device_class": "gas"}
-            own["last_alarm"] = {"name": f"{name} last alarm", "device_class": "timestamp"}
-        template = f"{{{{ '{OFFLINE}' if value == '{OFFLINE}' else 'online' }}}}"
-        online = {"availability_topic": f"{self._prefix}/health", "availability_template": template}
-        for what, entries in own.items():
-            topic = f"{self._prefix}/compounds/{slug(name)}/{what}"
-            key = f"{slug(name)}_{what}"
-            self._announce(_ENTITIES[what], key, state_topic=topic, **entries, **online)
+            self._announce_own(name, "alarm", device_class="gas")
+            self._announce_own(name, "last_alarm", device_class="timestamp")
         if is_new:
             self._show({name: None})
+
+    def _announce_concentrations(self) -> None:
+        for name, unit in self._units.items():
+            own = {"unit_of_measurement": unit} if unit else {}
+            self._announce_own(name, "concentration", state_class="measurement", **own)
+
+    def _announce_own(self, name: str, what: str, **entries: Any) -> None:
+        self._in_use.add(topic := self._topic(name, what))
+        entries["name"] = name if what == "value" else f"{name} {what.replace('_', ' ')}"
+        entries["availability_topic"] = f"{self._prefix}/health"
+        entries["availability_template"] = f"{{{{ value if value == '{OFFLINE}' else 'online' }}}}"
+        self._announce(*_entity(topic), state_topic=topic, **entries)
 
     def _config_topic(self, component: str, key: str) -> str:
         return f"{_DISCOVERY}/{component}/{slug(self._prefix)}/{key}/config"
@@ -173,16 +196,15 @@ class Dashboard(Sink):
         self._broker.retain(self._config_topic(component, key), json.dumps(entries))
 
     def _found(self, topic: str) -> None:
-        """A compound that has left the list must not keep its last value for ever."""
-        key = topic.split("/")[-2]
-        if self._listed is None:
-            self._kept.add(key)
-        elif key not in self._listed:
-            self._kept.discard(key)
-            for topic in self._topics(key):
-                self._broker.retain(topic, "")
+        """A topic that is no longer in use must not keep its last value for ever."""
+        if not self._is_listed:
+            self._kept.add(topic)
+        elif topic not in self._in_use:
+            self._broker.retain(self._config_topic(*_entity(topic)), "")
+            self._broker.retain(topic, "")
 
-    def _topics(self, key: str) -> Iterable[str]:
-        for what, component in _ENTITIES.items():
-            yield self._config_topic(component, f"{key}_{what}")
-            yield f"{self._prefix}/compounds/{key}/{what}"
+
+def _entity(topic: str) -> tuple[str, str]:
+    """Home Assistant's kind of thing for one of a compound's topics, and a key for it."""
+    key, what = topic.split("/")[-2:]
+    return "binary_sensor" if what == "alarm" else "sensor", f"{key}_{what}"

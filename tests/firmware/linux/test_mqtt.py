@@ -16,7 +16,8 @@ from paho.mqtt.client import Client
 from paho.mqtt.enums import CallbackAPIVersion
 
 from ionpeak_host.cli import main
-from ionpeak_host.device.dashboard import slug
+from ionpeak_host.device.broker import Broker
+from ionpeak_host.device.dashboard import Dashboard, slug
 
 MOSQUITTO = shutil.which("mosquitto", path=os.environ["PATH"] + os.pathsep + "/usr/sbin")
 pytestmark = pytest.mark.skipif(not (MOSQUITTO or os.environ.get("CI")), reason="no mosquitto")
@@ -219,3 +220,20 @@ def test_an_alarm_that_cannot_be_handed_over_fails(broker, samples, serve, capsy
     )
     said = capsys.readouterr().err
     assert "no broker (Connection refused)" in said and "have not reached the broker" in said
+
+
+def test_a_calibrated_compound_has_its_concentration_and_unit(broker, eventually):
+    home, connection = broker.start().subscriber(), Broker(broker.url, None, None, print)
+    dashboard = Dashboard(connection, {"gas": "ppb"})
+    connection.open()
+    dashboard.set_health("ok")
+    for amounts in [14.5], [None], []:
+        for amount in amounts:
+            model = {"type": "model", "compound": "", "concentration_of": "gas"}
+            dashboard(model | {"concentration": amount})
+        dashboard.mean(True)
+    assert connection.close(30)
+    eventually(lambda: home.last("health") == "offline")
+    assert home.heard["lab/compounds/gas/concentration"][-3:] == ["14.5", "None", "0"]
+    (config,) = home.heard["homeassistant/sensor/lab/gas_concentration/config"]
+    assert json.loads(config)["unit_of_measurement"] == "ppb"
