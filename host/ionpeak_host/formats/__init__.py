@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, TypeVar
 from ionpeak_host.errors import IonpeakError
 from ionpeak_host.formats import limits, text, vocan
 from ionpeak_host.formats.infer import complete
-from ionpeak_host.formats.raw import WHOLE, Raw, Samples
+from ionpeak_host.formats.raw import MIN_POINTS, WHOLE, Raw, Samples
 from ionpeak_host.formats.source import HDF5, HEAD_BYTES, XLS, ZIP, Location, Source
 from ionpeak_host.model.measurement import Measurement
 
@@ -43,15 +43,22 @@ def _run_reader(preview: str) -> Callable[[io.BufferedReader, str], Raw] | None:
 
 
 def _sample_reader(preview: str) -> Callable[[io.BufferedReader, str], Samples] | None:
-    """The reader of a text that holds single spectra."""
-    from ionpeak_host.formats import jcamp, sample_rows, spectrum
+    """The reader of a text that holds single spectra. A plain table imports none of them."""
+    if re.match(r"\s*##\s*(TITLE|JCAMP)", preview, re.IGNORECASE):
+        from ionpeak_host.formats import jcamp
 
-    if text.key(preview.lstrip()[:40].partition("=")[0]) in ("title", "jcampdx"):
-        if preview.lstrip().startswith("##"):
-            return jcamp.read_jcamp if jcamp.recognises(preview) else None
-    if spectrum.recognises(preview):
-        return spectrum.read_spectra
-    return sample_rows.read_rows if sample_rows.recognises(preview) else None
+        return jcamp.read_jcamp if jcamp.recognises(preview) else None
+    if re.search(r'(?m)^[ \t",;]*[-+\N{MINUS SIGN}]?[\d.]+([eE][-+]?\d+)?[\s",;|]', preview):
+        from ionpeak_host.formats import spectrum
+
+        if spectrum.recognises(preview):
+            return spectrum.read_spectra
+    lines = preview.split("\n", limits.MAX_HEADER_LINES)[: limits.MAX_HEADER_LINES]
+    if any(line.count(mark) >= MIN_POINTS for line in lines for mark in text.DELIMITERS):
+        from ionpeak_host.formats import sample_rows
+
+        return sample_rows.read_rows if sample_rows.recognises(preview) else None
+    return None
 
 
 def _is_text_of_spectra(head: bytes) -> bool:
