@@ -42,7 +42,9 @@ def boot(board: "Board") -> None:
     except Exception as error:  # as when this MicroPython cannot compile them at all
         board.due, board.broken = False, "kernels"
         board.halt("kernels: " + faults.explain(error))
+    board.watchdog.feed()
     heap.learn_names()
+    board.watchdog.feed()
     if not board.broken:
         rig.build_ahead(board)
     control.rest(board, board.state.failures if board.watchdog.bit else 0)

@@ -84,7 +84,10 @@ def boot():
 def test_the_watchdog_ends_a_hang_but_spares_the_repl(boot):
     board = boot(source="hangs")
     assert board.frames_until(report.ERROR)[-1].content == "the watchdog reset the board"
-    board.output(2)  # the pause, the set-up, and into the hang again
+    fed_s, timer = board.pico.time_s, board.pico.chip.watchdog.timer
+    while timer.counter > 600_000:  # into the hang again: 0.3 of the watchdog's 2 s are left
+        assert board.pico.time_s < fed_s + 10
+        board.pico.step()
     board.write(b"\r\x03\x03")
     assert board.frames_until(report.END)[-1].content.reason == "interrupted"
     board.write(b"import time; time.sleep(4); print(6 * 7)\r")
@@ -161,7 +164,7 @@ def test_later_runs_start_warm_even_with_12500_points_on_a_pico_w(boot):
 
 def test_a_pulse_on_the_start_pin_starts_a_run(boot):
     board = boot(start="command", start_pin=3, run_s=0.5)
-    assert board.output(3)[0] == []
+    assert board.output(6)[0] == []
     began_s = board.pico.time_s
     for level in (True, False):
         board.pico.chip.gpio[3].set_input_value(level)
