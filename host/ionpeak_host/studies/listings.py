@@ -207,6 +207,7 @@ def _from_table(table: Table, file_name: str, typed: bool) -> list[Listing]:
     listings[0].warnings = table.warnings
     if repeats := len(table.rows) - len({tuple(row.cells) for row in table.rows}):
         table.warn(f"{repeats} of its rows repeat another; as volumes they would count twice")
+    table.rows.clear()  # they refer back to it, so Python would not free them for long
     return listings
 
 

@@ -102,6 +102,7 @@ start(async () => {
     showDriftColumn(Object.keys(DATA.drift.axes).find((name) => DATA.drift.axes[name] === drift));
     await showAll();
     watchVolcano();
+    Plotly.Plots.resize("map"); // the table beside it has another width now
   };
   byId("by-time").onchange = showChosen;
   byId("gallery").hidden = byId("means").hidden = !runs;
