@@ -5,6 +5,8 @@ Each command is a module of this package with `EXAMPLE`, `add_arguments(parser)`
 """
 
 import argparse
+import atexit
+import gc
 import os
 import sys
 from collections.abc import Sequence
@@ -63,6 +65,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Run one command and return its exit status."""
     # Starting a thread for each core takes longer than it saves on arrays of this size.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    if argv is None:  # a last search for garbage would be a twentieth of the time for one file
+        atexit.register(gc.freeze)
     args = _parse(sys.argv[1:] if argv is None else argv)
     try:
         status: int = import_module(f"{__name__}.{args.command}").run(args)
