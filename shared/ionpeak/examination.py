@@ -106,7 +106,8 @@ class Examiner:
             if worth:
                 candidate.measure(elution, background)
                 peak = self.judge.peak(elution, candidate, noise)
-            if peak is None:
+            if peak is None:  # a curve that is fitted to no peak can have its top anywhere
+                candidate.retention_s = elution.retention_s(component.top)
                 self.rejected.append(candidate)
             else:
                 self.peaks.append(peak)

@@ -170,3 +170,8 @@ def test_a_peak_a_third_of_a_millisecond_before_the_end_of_the_axis(kernels):
     assert [peak.retention_s for peak in peaks] == pytest.approx([60, 90, 120, 150], abs=1)
     assert peaks[-1].drift_ms == pytest.approx(10.12, abs=0.01)
     assert peaks[-1].height == pytest.approx(peaks[0].height, rel=0.05)
+
+
+def test_a_warning_names_a_time_within_the_run(data_dir):
+    (warning,) = peaks_of(data_dir / "breath" / "BD18_1511110900_ims.csv.gz", "array").warnings
+    assert 0 < float(warning.split()[1]) < 150
