@@ -54,7 +54,7 @@ def watch(
     if options.pop("format", None) not in (None, "csv") or Path(output).suffix.lower() != ".csv":
         raise IonpeakError("--watch adds rows to a CSV file; name one with -o NAME.csv")
     options |= {"checksums": False}
-    table = GrowingTable(Path(output), _made_with(top, settings, output, options))
+    table = GrowingTable(Path(output), _made_with(settings, output, options))
     seen: dict[str, tuple[Mark, float]] = {}  # and since when it is so
     passed: dict[str, Mark] = {}  # no measurement, or one that has failed
     short: dict[str, Mark] = {}
@@ -91,7 +91,7 @@ def watch(
         time.sleep(min(_LOOK_S, quiet_s))
 
 
-def _made_with(top: Path, settings: Chosen, output: Destination, options: dict[str, Any]) -> Any:
+def _made_with(settings: Chosen, output: Destination, options: dict[str, Any]) -> Any:
     """Check the arguments now, not at the first file, and give what shapes the rows."""
     own = {name: options.get(name) for name in ("kernels", "runtime", "online")}
     lists = {name: options.get(name) for name in ("index_tolerance", "rip_relative_tolerance")}
@@ -117,12 +117,13 @@ def _mark(path: Path) -> Mark | None:
 
 def _files(top: Path, others: list[Path]) -> Iterator[tuple[str, Mark]]:
     own = {os.path.realpath(path) for path in others}
-    for folder, folders, names in os.walk(os.path.realpath(top)):
+    real = os.path.realpath(top)
+    for folder, folders, names in os.walk(real):
         folders[:] = sorted(name for name in folders if not is_hidden(name))
         for path in (Path(folder, name) for name in sorted(names) if not is_hidden(name)):
             if path.suffix.lower() not in _UNFINISHED and str(path) not in own and path.is_file():
                 if (mark := _mark(path)) and mark[0]:
-                    yield path.relative_to(os.path.realpath(top)).as_posix(), mark
+                    yield path.relative_to(real).as_posix(), mark
 
 
 def _is_being_written(path: Path) -> bool:
