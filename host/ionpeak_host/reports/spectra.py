@@ -70,9 +70,12 @@ def drawn(every: Sequence[Series]) -> list[Drawn]:
 def axes_of(spectra: Sequence[Drawn], wanted: str | None) -> tuple[list[dict[str, Any]], str]:
     """The axes that each can be drawn on, and the one to show: what the files themselves have."""
     own = [drift_axes.available(one.irm_per_ms, one.rip_irm) for one in spectra]
-    shared = {name: axis for name, axis in own[0].items() if all(name in axes for axes in own)}
     usual = "ms" if all(one.has_times for one in spectra) else "irm"
-    return own, drift_axes.choose(shared, wanted or usual, "")
+    return own, drift_axes.choose(_shared(own), wanted or usual, "")
+
+
+def _shared(own: Sequence[dict[str, Any]]) -> dict[str, Any]:
+    return {name: axis for name, axis in own[0].items() if all(name in axes for axes in own)}
 
 
 def spectra_page(
@@ -104,13 +107,12 @@ def spectra_page(
     columns: list[Any] = [("Spectrum", "", None), ("Name", "", None), ("Drift", "ms", 3)]
     columns += [("K0", "cm²/Vs", 3), ("Drift", "× RIP", 3), ("Height", "", None)]
     columns += [("Area", "", None), ("SNR", "", 0), ("Resolving", "power", 0), ("Flags", "", None)]
-    shared = {name: axis for name, axis in axes[0].items() if all(name in own for own in axes)}
     data = {
         "summary": f"spectra {len(spectra)} · peaks {len(rows)}",
         "notes": notes,
         "spectra": shown,
         "columns": columns,
         "rows": rows,
-        "drift": drift_axes.for_page(shared, first),
+        "drift": drift_axes.for_page(_shared(axes), first),
     }
     return page.render("single", title, ["single"], data)
