@@ -138,17 +138,18 @@ class Background:
         """
         # A dimmed slice tells less about the background, and holds the peak that dims it.
         share = min(self.scale / self.full, 1.0)
-        weight = self.pooled * share**3
+        weight = self.pooled * share * share * share
         learned = min(_SEEDED / self.youth + weight * share / _FORGETTING, _MEMORY * self.pooled)
         rate, self.youth = min(weight / learned, _PROMPTLY), _SEEDED / learned
-        self.usual_scale += (self.scale - self.usual_scale) * rate * share / 2
-        self.usual_shift += (self.shift - self.usual_shift) * rate * share / 2
-        rate, promptly = rate / self.full, _PROMPTLY * share / self.full
-        rates = (ridges, promptly / 2), (eluting, 0.0), (hollows, promptly)
+        pull = rate * share / 2
+        self.usual_scale += (self.scale - self.usual_scale) * pull
+        self.usual_shift += (self.shift - self.usual_shift) * pull
+        rate /= self.full
         self.kernels.watch(noise, eluting)
         # Two smoothed slices hold all that the one between them does, so that can be passed over.
-        if 3 * learned > _MEMORY and not (self._owed or ridges or hollows):
+        if not (self._owed or ridges or hollows) and 3 * learned > _MEMORY:
             self._owed = rate
             return
-        rate, self._owed = rate + self._owed, 0.0
+        rate, self._owed, promptly = rate + self._owed, 0.0, _PROMPTLY * share / self.full
+        rates = (ridges, promptly / 2), (eluting, 0.0), (hollows, promptly)
         self.kernels.learn(rate, round(_LIMIT * self.youth * noise), self.shift, rates)

@@ -60,20 +60,21 @@ class Candidate:
         unit = max(component.values) // 64 + 1
         energy = weight = position = area = measured = 0
         for i, value in enumerate(component.values, component.first):
-            relative = w = value // unit
+            if value < unit:
+                continue
+            relative, ratio = value // unit, elution.ratios[i]
             energy += relative * relative
-            if relative:
-                w = relative * relative // (elution.total[i] // unit or 1)
+            w = relative * relative // (elution.total[i] // unit or 1)
             if relative > 6:
                 if 3 * w < 2 * relative:
                     self.flags |= Peak.OVERLAPPED
                 if elution.dimmings[i] < DEPLETED:
                     self.flags |= Peak.DEPLETED
-            if elution.ratios[i]:
+            if ratio:
                 w *= relative
-                if elution.ratios[i] > 1:
+                if ratio > 1:
                     measured += w
-                    area += w * elution.ratios[i]
+                    area += w * ratio
                 w = w * relative >> 8
                 position += w * elution.offsets[i]
                 weight += w

@@ -58,7 +58,7 @@ class Chain:
 
 def is_ridge(chain: Chain, value: int) -> bool:
     """A sixth of its last top has stayed. A tail that falls further would leave a hollow."""
-    return not chain.top and chain.stays() and 6 * value > chain.height
+    return chain.age > _STAYS and not chain.top and 6 * value > chain.height
 
 
 class Chains:
@@ -72,6 +72,8 @@ class Chains:
         self._slices = slices
         # In quarters of a sigma, squared. Neighbouring slices share their noise, and count for 3/8.
         self._least_energy = round(min(36 * settings.min_significance**2, 1e7))
+        # Slices after which a chain without a top is examined: a shoulder needs no rise.
+        self._unrisen = slices.length - RESERVE - SLICES_PER_WIDTH + 1
         size = settings.max_chains * slices.length
         self.curvatures = zeros("i", size)
         self.ratios = zeros("B", size)  # area over curvature in eighths; 1 if unknown, 0 in a gap
@@ -90,35 +92,41 @@ class Chains:
         self, models: "list[Model]", scanner: Scanner, background: Background, leftover: Leftover
     ) -> None:
         """Add the newest slice: continue, bridge, end and begin chains."""
-        chains, self.open, rip = self.open, [], background.rip
-        self._leftover, self._lit = leftover, self._slices.scale > UNDIMMED * background.full / 2
+        chains, rip, scale = self.open, background.rip, self._slices.scale
+        self.open = kept = []
+        self._leftover, self._lit = leftover, scale > UNDIMMED * background.full / 2
         on_rip, core = (round(64 * rip.position), round(64 * rip.nearest)) if rip else (0, 0)
         old, new = [chain.position for chain in chains], [model.position for model in models]
-        dark = self._slices.scale < DARK * background.full  # a saturated ion's maximum wanders
+        dark = scale < DARK * background.full  # a saturated ion's maximum wanders
         partners = align(old, new, self._delta << dark)
-        for k, chain in enumerate(chains):
-            if partners[k] >= 0:
-                self._append(chain, models[partners[k]])
+        for k in range(len(chains)):
+            chain, j = chains[k], partners[k]
+            if j >= 0:
+                self._store(chain, models[j], True)
             else:
                 self._bridge(chain, scanner.at(chain.position, models))
-            if rip and abs(chain.position - on_rip) < core:  # what rose there was the RIP itself
+            if -core < chain.position - on_rip < core:  # what rose there was the RIP itself
                 self._free.append(chain.base)
             elif chain.gap > _MAX_GAP:
                 self.end(chain)
             else:
-                self.open.append(chain)
-        for j, model in enumerate(models):
+                kept.append(chain)
+        for j in range(len(models)):
             if j not in partners:
-                self._begin(model, background)
-        self.open.sort(key=_position)
+                self._begin(models[j], background)
+        kept.sort(key=_position)
 
-    def ridges(self) -> "Spans":
-        """The cells that the background is to take in."""
-        return [self._grid.span((chain.position + 32) >> 6) for chain in self.open if chain.fading]
-
-    def eluting(self) -> "Spans":
-        """The cells that the background must not learn, as a peak may be there."""
-        return [self._grid.span((chain.position + 32) >> 6) for chain in self.open if chain.top]
+    def spans(self) -> "tuple[Spans, Spans]":
+        """The cells of ridges that the background is to take in, and those that it must not learn,
+        as a peak may be there.
+        """
+        ridges, eluting, span = [], [], self._grid.span
+        for chain in self.open:
+            if chain.fading:
+                ridges.append(span((chain.position + 32) >> 6))
+            if chain.top:
+                eluting.append(span((chain.position + 32) >> 6))
+        return ridges, eluting
 
     def end(self, chain: Chain) -> None:
         """Queue it for a fit, unless all of it together could be noise."""
@@ -149,11 +157,14 @@ class Chains:
     def due(self) -> "Chain | None":
         """The chain that most needs a fit: it has ended, or holds a peak that is over."""
         best = None
-        for chain in self.ended + self.open:
-            if (best is None or chain.done < best.done) and (
-                chain in self.ended or self._is_due(chain)
-            ):
+        for chain in self.ended:
+            if best is None or chain.done < best.done:
                 best = chain
+        newest = self._slices.newest
+        for chain in self.open:
+            if newest - chain.examined >= (SPREAD if chain.top else self._unrisen):
+                if (best is None or chain.done < best.done) and self._is_due(chain):
+                    best = chain
         return best
 
     def is_urgent(self) -> bool:
@@ -167,11 +178,7 @@ class Chains:
     def _is_due(self, chain: Chain) -> bool:
         slices = self._slices
         length, newest = slices.length, slices.newest
-        if not chain.top:  # a shoulder needs no rise
-            return newest - chain.examined > length - RESERVE - SLICES_PER_WIDTH
-        if newest - chain.examined < SPREAD:
-            return False
-        if newest - chain.waiting >= length - RESERVE or chain.stays():
+        if not chain.top or newest - chain.waiting >= length - RESERVE or chain.stays():
             return True
         if newest - chain.top_number < _WAIT:
             return False
@@ -184,29 +191,16 @@ class Chains:
             if self._free or self._evict(model.curvature):
                 bias = background.noise_share() * self._slices.jitter
                 chain = Chain(self._free.pop(), self._slices.newest, model.position, bias)
-                chain.ridge = max([abs(self._leftover.ridge(model.cell + k)) for k in (-1, 1)])
-                self._append(chain, model)
+                ridge = self._leftover.ridge
+                chain.ridge = max(abs(ridge(model.cell - 1)), abs(ridge(model.cell + 1)))
+                self._store(chain, model, True)
                 self.open.append(chain)
-
-    def _append(self, chain: Chain, model: Model) -> None:
-        """Its position is a mean over the last few models, weighted by their squared curvature."""
-        weight = 4 * model.curvature // self._slices.noise
-        weight = weight * weight + 1 if weight < 1000 else 1_000_000
-        chain.weight = total = 3 * chain.weight // 5 + weight
-        chain.position += ((model.position - chain.position) * weight + total // 2) // total
-        chain.gap = 0
-        i = self._store(chain, model)
-        offset = model.position - chain.origin
-        if -32768 <= offset < 32768:
-            ratio = (8 * model.area + chain.value // 2) // (chain.value or 1)
-            self.ratios[i] = 1 if ratio < 1 else ratio if ratio < 255 else 255
-            self.offsets[i] = offset
 
     def _bridge(self, chain: Chain, model: Model) -> None:
         """Where there is no maximum, the curvature is still a measurement."""
         noise = _RISE * self._slices.noise
         model.curvature = max(min(model.curvature, max(chain.value, noise)), -noise)
-        self._store(chain, model)
+        self._store(chain, model, False)
         if not self._is_hidden(chain):
             chain.gap += 1
 
@@ -215,30 +209,43 @@ class Chains:
         slices = self._slices
         return chain.top > 0 and 2 * slices.scale < slices.scales[chain.top_number % slices.length]
 
-    def _store(self, chain: Chain, model: Model) -> int:
-        slices, value, noise = self._slices, min(model.curvature, _LARGEST), self._slices.noise
+    def _store(self, chain: Chain, model: Model, seen: bool) -> None:
+        """Enter the newest slice, in which the `model` was `seen` as a maximum or not."""
+        slices, value = self._slices, model.curvature
+        noise, scale, low_scale = slices.noise, slices.scale, chain.low_scale
+        if seen:  # its position is a mean over the last few, weighted by their squared curvature
+            weight = 4 * value // noise
+            weight = weight * weight + 1 if weight < 1000 else 1_000_000
+            chain.weight = total = 3 * chain.weight // 5 + weight
+            chain.position += ((model.position - chain.position) * weight + (total >> 1)) // total
+            chain.gap = 0
+        value = value if value < _LARGEST else _LARGEST
         chain.last, i = slices.newest, chain.base + slices.index
         chain.age += self._lit
         slack = self._leftover.at(model.cell) + model.crosstalk
-        if dimmed(value, slices.scale, chain.low_scale) < chain.low:
-            chain.low, chain.low_scale = value, slices.scale
+        if dimmed(value, scale, low_scale) < chain.low:
+            chain.low, chain.low_scale = value, scale
         elif value > chain.top:
-            risen = dimmed(value - (value >> 3), slices.scale, chain.low_scale) - chain.low
-            if risen > _RISE * noise + slack:
+            if dimmed(value - (value >> 3), scale, low_scale) - chain.low > _RISE * noise + slack:
                 if not chain.top:
                     chain.waiting = chain.rose = chain.last
                 chain.top, chain.top_number, chain.age = value, chain.last, 0
                 chain.height = value
         if chain.fading and 0 < value < chain.value:  # that fall is the background's doing
             slack += value
-        rising = dimmed(value, slices.scale, slices.scales[slices.index - 1]) > chain.value + noise
-        chain.fading = is_ridge(chain, value) and not rising
+        chain.fading = is_ridge(chain, value) and (  # and it is not rising
+            dimmed(value, scale, slices.scales[slices.index - 1]) <= chain.value + noise
+        )
         self.curvatures[i] = chain.value = value
-        self.slacks[i] = min(4 * slack // noise, 65535)
-        self.ratios[i] = 0
-        offset = chain.position - chain.origin
-        self.offsets[i] = offset if -32768 <= offset < 32768 else 0
-        return i
+        slack = 4 * slack // noise
+        self.slacks[i] = slack if slack < 65535 else 65535
+        offset, ratio = model.position - chain.origin, 0
+        if seen and -32768 <= offset < 32768:
+            ratio = (8 * model.area + (value >> 1)) // (value or 1)
+            ratio = 1 if ratio < 1 else ratio if ratio < 255 else 255
+        elif not -32768 <= (offset := chain.position - chain.origin) < 32768:
+            offset = 0
+        self.ratios[i], self.offsets[i] = ratio, offset
 
     def _evict(self, curvature: int) -> bool:
         """No slot is free: the weakest gives way, which may be the newcomer."""

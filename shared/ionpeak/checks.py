@@ -4,14 +4,22 @@ from math import isfinite
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from typing import TypeVar
+    from typing import Any, TypeAlias, TypeVar
 
     T = TypeVar("T")
+    ptr32: TypeAlias = Any  # in viper, an array of 32-bit words
+else:
+    ptr32 = None
 
 
 def const(value: "T") -> "T":
     """MicroPython's compiler inlines `_NAME = const(...)`, so that the name takes no memory."""
     return value
+
+
+def machine_code(function: "T") -> "T":
+    """Marks an integer loop that is plain Python, but may be compiled as viper."""
+    return function
 
 
 def number(name: str, value: object, low: float, high: float) -> float:

@@ -14,13 +14,12 @@ from math import exp, log, sqrt
 from .checks import const
 from .equations import Equations
 from .kernels.base import MAX_ROWS
+from .points import fill_derivatives, fill_residuals, fill_values
 from .shape import FWHM_PER_SIGMA, InverseGaussian
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from array import array
-    from collections.abc import Sequence
-    from typing import Any
 
     from .kernels.base import Kernels
 
@@ -48,32 +47,21 @@ class Curve:
         power = log_height((x - self.mode) / self.width, self.skew)
         return self.height * exp(power) if power > -20 else 0.0
 
-    def fill(self, xs: "Sequence[int]", first: int, values: "list[int]") -> None:
-        """Its values, and at least 1, at the whole numbers `xs` from index `first` on.
+    def fill(self, xs: "array[int]", first: int, values: "array[int]", total: "array[int]") -> None:
+        """Its values, and at least 1, at the `xs` from index `first` on. `total` follows them.
 
-        This is `value`, to about 1% of the height, in small integers, which leave no garbage
-        on a board. The logarithm is a series in z / (2 + z), and the exponential a 16th power.
+        This is `value`, to 1% of the height (3% at the most skew), in integers.
         """
-        mode, width, skew = round(self.mode), round(self.width) or 1, round(1024 * self.skew)
-        gauss, height = 512 - (3 * skew * skew >> 12), round(min(self.height, 1e8))
-        for k in range(len(values)):
-            y = (xs[first + k] - mode << 8) // width
-            u = 1024 + (skew * y >> 8)
-            value = 0
-            if u > 64 and -4096 < y < 8192:
-                w = (u - 1024 << 12) // (u + 1024)
-                square = w * w >> 12
-                series = 1365 + (square * (819 + (square * square >> 12) + (square >> 3)) >> 12)
-                # Minus the power, in 4096ths.
-                x = 3 * (w + ((w * square >> 12) * series >> 12)) - 6144
-                x += (6291456 + (gauss * (y * y >> 4))) // u
-                if x < 32768:
-                    value = 16384 - (x >> 2) + (x * x >> 19)
-                    value = value * value >> 14
-                    value = value * value >> 14
-                    value = value * value >> 14
-                    value = value * value >> 14
-            values[k] = ((height >> 7) * value + ((height & 127) * value >> 7) >> 7) + 1
+        halvings, mode, width = self._whole()
+        skew, height = round(1024 * self.skew), round(min(self.height, 1e8))
+        fill_values(xs, values, total, first, len(values), halvings, mode, width, skew, height)
+
+    def _whole(self) -> "tuple[int, int, int]":
+        """How often times must be halved for the integer loops, and then mode and width."""
+        halvings, width = 0, round(self.width) or 1
+        while width > 65535:
+            halvings, width = halvings + 1, width >> 1
+        return halvings, round(self.mode) >> halvings, width
 
     def fwhm(self) -> float:
         """The width at half height, within 1%."""
@@ -89,20 +77,25 @@ class Curve:
     def step(
         self,
         kernels: "Kernels",
-        xs: "Sequence[int]",
+        xs: "array[int]",
+        first: int,
+        values: "array[int]",
+        data: "array[int]",
         stiffness: "tuple[float, float, float]",
         prior: "Curve",
     ) -> float:
-        """One Gauss-Newton step. Returns the largest relative change.
+        """One Gauss-Newton step, from its `values` towards the `data` that go with them.
 
-        For each of the whole numbers `xs`, the caller has put the curve's value into column 0 of
-        the kernels' rows and the residual into column 4, both weighted and with 4096 for `height`.
         Mode, width and skew are drawn to those of `prior`, each as if by `stiffness` data points
-        at the curve's top.
+        at the curve's top. Returns the largest relative change.
         """
-        _derivatives(kernels.rows, xs, round(self.mode), round(self.width), round(256 * self.skew))
+        rows, stride = kernels.whole_rows, (len(values) - 1) // MAX_ROWS + 1
+        count, skew = (len(values) - 1) // stride + 1, round(256 * self.skew)
+        halvings, mode, width = self._whole()
+        fill_residuals(rows, values, data, MAX_ROWS, count, stride, round(min(self.height, 1e8)))
+        fill_derivatives(rows, xs, MAX_ROWS, first, count, stride, halvings, mode, width, skew)
         # The unknowns are log height, mode in widths, log width and skew.
-        sums = list(kernels.products(len(xs)))
+        sums = list(kernels.products(count, True))
         offsets = (
             (prior.mode - self.mode) / self.width,
             log(prior.width / self.width),
@@ -114,23 +107,12 @@ class Curve:
             sums[(5, 9, 12)[k]] += weight + damping
             sums[(8, 11, 13)[k]] += weight * offsets[k]
         equations = Equations(sums)
-        d = min(max(equations.fourth, _MIN_SKEW - self.skew, -0.2), _MAX_SKEW - self.skew, 0.2)
-        a, b, c = equations.solve(d)
+        fourth = equations.fourth(sums)
+        d = min(max(fourth[0], _MIN_SKEW - self.skew, -0.2), _MAX_SKEW - self.skew, 0.2)
+        a, b, c = equations.solve(fourth, d)
         a, b, c = min(max(a, -0.8), 4.0), min(max(b, -0.6), 0.6), min(max(c, -0.4), 0.4)
         self.height *= 1 + a
         self.mode += b * self.width
         self.width *= exp(c)
         self.skew += d
         return max(a, -a, b, -b, c, -c, d, -d)
-
-
-def _derivatives(rows: "array[Any]", xs: "Sequence[int]", mode: int, width: int, skew: int) -> None:
-    """Fill columns 1 to 3 from column 0. `skew`, y and z are in 256ths."""
-    gauss, width = 128 - (3 * skew * skew >> 10), width or 1
-    for i, x in enumerate(xs):
-        y = ((x - mode) << 8) // width
-        z = skew * y >> 8
-        q = (round(rows[i]) * y // (256 + z) << 8) // (256 + z) if z > -250 else 0
-        rows[MAX_ROWS + i] = b = q * (256 + (gauss * z >> 8)) >> 8
-        rows[2 * MAX_ROWS + i] = b * y >> 8
-        rows[3 * MAX_ROWS + i] = (q * y >> 8) * ((3 * skew * z >> 9) + (gauss * y >> 8)) >> 8

@@ -7,7 +7,8 @@ peak's share: the paper's moments would be biased by a chain that is cut off at 
 from .checks import const
 from .curve import Curve
 from .elution import Elution, lowest, rises, shoulders, summits
-from .kernels.base import MAX_ROWS, Kernels
+from .kernels.base import Kernels, zeros
+from .points import fill_shares
 from .saturation import caves_in, compound_ms, flattens
 from .settings import Settings
 from .shape import FWHM_PER_SIGMA
@@ -15,12 +16,14 @@ from .slices import DARK, SMOOTHED_VARIANCE
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
+    from array import array
     from collections.abc import Iterator
 
 _SKEW = const(0.17)  # puts the mean a quarter sigma behind the mode, as the paper starts it
 _MAX_STEPS = const(6)
 _SPREAD = const(0.22)  # what is known without data, of the width's logarithm and of the skew
 _MISFIT = const(0.02)  # of its height, a real peak differs from any Inverse Gaussian
+_NOTHING = zeros("i", 0)
 
 
 class Component:
@@ -34,7 +37,7 @@ class Component:
         self.front = self.top = self.rear = top
         self.saturated = self.followed = False
         self.margin = 0  # how far the chain can rise and fall here without a peak
-        self.values: list[int] = []
+        self.values = _NOTHING
 
     def begin(self, elution: Elution, first: int, last: int, floor: int) -> None:
         """Start from where it is half as high, between the valleys `first` and `last`."""
@@ -62,18 +65,16 @@ class Component:
         while end < elution.count and times[end] < limit_ms:
             end += 1
         self.first = first
-        self.values = [0] * (end - first)
+        self.values = zeros("i", end - first)
         self.refresh(elution)
 
     def _integrate(self, elution: Elution, first: int, last: int) -> None:
         """No curve fits a saturated ion, so it is given all that lies between its valleys."""
         ys, curve = elution.curvatures, self.curve
         self.first = first
-        self.values = [
-            max(ys[i] - self.floor - elution.total[i], 0) for i in range(first, last + 1)
-        ]
-        area = 0.0
-        for i, value in enumerate(self.values, first):
+        self.values, area = zeros("i", last + 1 - first), 0.0
+        for i in range(first, last + 1):
+            self.values[i - first] = value = max(ys[i] - self.floor - elution.total[i], 0)
             elution.total[i] += value
             area += value * elution.step_ms(i)
         goes_on = elution.cut_off or not elution.final
@@ -84,44 +85,26 @@ class Component:
 
     def refresh(self, elution: Elution) -> None:
         """Evaluate the curve, and keep the sum over all components up to date."""
-        values, total, first = self.values, elution.total, self.first
-        for k in range(len(values)):
-            total[first + k] -= values[k]
-        self.curve.fill(elution.times_ms, first, values)
-        for k in range(len(values)):
-            total[first + k] += values[k]
+        self.curve.fill(elution.times_ms, self.first, self.values, elution.total)
 
-    def share(self, elution: Elution, i: int) -> int:
-        """The E-step: this component's part of entry `i`."""
-        value, data = self.values[i - self.first], elution.curvatures[i] - self.floor
-        if elution.total[i] <= value:
-            return data
-        return (data >> 2) * (_scaled(value, elution.total[i]) >> 2) >> 8
+    def shares(self, elution: Elution) -> "array[int]":
+        """The E-step: its part of each entry on which it has a value. The array is used again."""
+        ys, values, shares = elution.curvatures, self.values, elution.shares
+        fill_shares(ys, values, elution.total, shares, self.first, len(values), self.floor)
+        return shares
 
     def step(self, elution: Elution, kernels: Kernels) -> float:
         """One round of EM. Returns the largest relative change."""
-        curve, rows, noise = self.curve, kernels.rows, elution.noises[self.top]
-        stride = (len(self.values) - 1) // MAX_ROWS + 1
-        unit, xs = round(curve.height), []
-        for k in range(0, len(self.values), stride):
-            i, n = self.first + k, k // stride
-            rows[n] = value = _scaled(self.values[k], unit)
-            value = _scaled(self.share(elution, i), unit) - value
-            rows[4 * MAX_ROWS + n] = -8191 if value < -8191 else value if value < 8191 else 8191
-            xs.append(elution.times_ms[i])
+        curve, noise = self.curve, elution.noises[self.top]
         variance = (noise / curve.height) ** 2 / SMOOTHED_VARIANCE + _MISFIT**2
         stiffness = variance / _SPREAD**2
-        change = curve.step(kernels, xs, (variance, stiffness, stiffness), self._prior)
+        held, data = (variance, stiffness, stiffness), self.shares(elution)
+        change = curve.step(
+            kernels, elution.times_ms, self.first, self.values, data, held, self._prior
+        )
         curve.height = max(curve.height, 1.0)
         self.refresh(elution)
         return change
-
-
-def _scaled(value: int, unit: int) -> int:
-    """`value` over `unit` in 4096ths, without leaving the small integers of a board."""
-    while unit > 65535:
-        value, unit = value >> 2, unit >> 2
-    return (value << 12) // unit
 
 
 def components_of(elution: Elution, settings: Settings) -> "list[Component]":
@@ -154,6 +137,8 @@ def deconvolve(
     ys, total, previous, count = elution.curvatures, elution.total, elution.previous, elution.count
     for i in range(count):
         total[i] = round(previous.value(elution.retention_s(i))) if previous else 0
+        if previous and not total[i] and elution.retention_s(i) > previous.mode:
+            previous = None  # its tail has ended
     # What the tops stand on: the lowest value shortly before or behind them.
     front, rear, floor = components[0].front, components[-1].rear, 0
     reach = 2 * elution.expected_ms(front) // elution.step_ms(front)

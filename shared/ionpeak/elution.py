@@ -27,22 +27,25 @@ class Elution:
         self.ratios, self.offsets = zeros("B", length), zeros("h", length)
         self.slacks: array[int] = zeros("i", length)
         self.total: array[int] = zeros("i", length)  # the sum of the fitted components
+        self.shares: array[int] = zeros("i", length)  # see `Component.shares`
 
     def load(self, chains: Chains, chain: Chain, slices: Slices, full: float) -> None:
         """`full` is the scale of the undimmed RIP."""
         length, undimmed = slices.length, round(UNDIMMED * full) + 1
         self.first = first = max(chain.first, chain.done, slices.newest - length + 1)
         self.count = max(chain.last + 1 - first, 0)
-        start_ms = slices.times_ms[first % length]
+        times_ms, noises, scales, base = slices.times_ms, slices.noises, slices.scales, chain.base
+        start_ms = times_ms[first % length]
         for i in range(self.count):
             k = (first + i) % length
-            self.times_ms[i] = (slices.times_ms[k] - start_ms) & CLOCK
-            self.noises[i] = noise = slices.noises[k]
-            scale = slices.scales[k]
+            self.times_ms[i] = (times_ms[k] - start_ms) & CLOCK
+            self.noises[i] = noise = noises[k]
+            scale = scales[k]
             self.dimmings[i] = UNDIMMED * scale // undimmed + 1 if scale < undimmed else UNDIMMED
-            k += chain.base
+            k += base
+            slack = chains.slacks[k] * noise >> 2
+            self.slacks[i] = slack if slack < 1 << 28 else 1 << 28
             self.curvatures[i] = chains.curvatures[k]
-            self.slacks[i] = min(chains.slacks[k] * noise >> 2, 1 << 28)
             self.ratios[i], self.offsets[i] = chains.ratios[k], chains.offsets[k]
         age_ms = (slices.times_ms[slices.index] - start_ms) & CLOCK
         self.start_s: float = slices.newest_s - age_ms / 1000
@@ -76,7 +79,11 @@ class Elution:
 
 def lowest(values: "array[int]", first: int, last: int) -> int:
     """The entry, `first` to `last`, with the least of the values."""
-    return min(range(first, last + 1), key=lambda i: values[i])
+    least = values[first]
+    for i in range(first + 1, last + 1):
+        if values[i] < least:
+            first, least = i, values[i]
+    return first
 
 
 def is_distinct(elution: Elution, high: int, low: int) -> bool:

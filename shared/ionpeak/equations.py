@@ -6,30 +6,46 @@ TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from collections.abc import Sequence
 
+    # The fourth unknown's best value, the inverse of its variance, and what `solve` needs.
+    Fourth = tuple[float, float, float, float, float]
+
 
 class Equations:
-    """The normal equations from `Kernels.products`, with the first three unknowns eliminated.
-
-    `fourth` is the last unknown's best value, and `weight` the inverse of its variance.
-    `misfit` is the sum of squares that the first three alone leave.
-    """
+    """The normal equations from `Kernels.products`, with the first three unknowns eliminated."""
 
     def __init__(self, sums: "Sequence[float]") -> None:
-        aa, ab, ac, ad, ay, bb, bc, bd, by, cc, cd, cy, dd, dy, yy = sums
+        aa, ab, ac, _, ay, bb, bc, _, by, cc, _, cy, _, _, _ = sums
         aa += 1  # a column of zeros gets the coefficient zero
-        f, g, h, a = ab / aa, ac / aa, ad / aa, ay / aa
-        bb, bc, bd, by = max(bb - f * ab, 1), bc - f * ac, bd - f * ad, by - f * ay
-        p, q, b = bc / bb, bd / bb, by / bb
-        cc, cd, cy = max(cc - g * ac - p * bc, 1), cd - g * ad - p * bd, cy - g * ay - p * by
-        s, c = cd / cc, cy / cc
-        self._steps = f, g, h, a, p, q, b, s, c
-        self.misfit = yy - a * ay - b * by - c * cy
-        self.weight = max(dd - h * ad - q * bd - s * cd, 1) if dd else 1
-        self.fourth = (dy - h * ay - q * by - s * cy) / self.weight if dd else 0.0
+        f, g = ab / aa, ac / aa
+        bb, bc, by = bb - f * ab, bc - f * ac, by - f * ay
+        bb = bb if bb > 1 else 1
+        p = bc / bb
+        cc, cy = cc - g * ac - p * bc, cy - g * ay - p * by
+        cc = cc if cc > 1 else 1
+        self._pivots = aa, bb, cc, f, g, p, ay, by, cy
+        self._steps = f, g, p, ay / aa, by / bb, cy / cc
 
-    def solve(self, fourth: float) -> "tuple[float, float, float]":
-        """The first three unknowns, given the fourth."""
-        f, g, h, a, p, q, b, s, c = self._steps
-        c -= s * fourth
-        b -= p * c + q * fourth
-        return a - f * b - g * c - h * fourth, b, c
+    def misfit(self, sums: "Sequence[float]") -> float:
+        """The sum of squares that the first three alone leave."""
+        (_, _, _, a, b, c), pivots = self._steps, self._pivots
+        return sums[14] - a * pivots[6] - b * pivots[7] - c * pivots[8]
+
+    def fourth(self, sums: "Sequence[float]") -> "Fourth":
+        """These `sums` may have another fourth column than the first ones."""
+        aa, bb, cc, f, g, p, ay, by, cy = self._pivots
+        ad, dd = sums[3], sums[12]
+        bd = sums[7] - f * ad
+        cd = sums[10] - g * ad - p * bd
+        h, q, s = ad / aa, bd / bb, cd / cc
+        weight = max(dd - h * ad - q * bd - s * cd, 1)
+        return (sums[13] - h * ay - q * by - s * cy) / weight, weight, h, q, s
+
+    def solve(self, fourth: "Fourth | None" = None, d: float = 0.0) -> "tuple[float, float, float]":
+        """The first three unknowns, without the `fourth` or with the value `d` for it."""
+        f, g, p, a, b, c = self._steps
+        if not fourth:
+            b -= p * c
+            return a - f * b - g * c, b, c
+        c -= fourth[4] * d
+        b -= p * c + fourth[3] * d
+        return a - f * b - g * c - fourth[2] * d, b, c

@@ -190,7 +190,7 @@ class Extractor:
                 background.resume(known)
                 status.doubts |= background.doubts
             self._background = self._learned = background
-            self._colour = Calmest()
+            self._colour, self._leftover = Calmest(), Leftover(background)
             self._slices.begin(self._column, retention_s)
             self._show_rip(background)
 
@@ -237,7 +237,8 @@ class Extractor:
         kernels.smooth(slices.newest < 0)
         slices.close(background.scale)
         roughness = noise.roughness * kernels.unit / kernels.quantum
-        self._share = sqrt(slices.share**2 + background.noise_share() ** 2)
+        own, learned = slices.share, background.noise_share()
+        self._share = sqrt(own * own + learned * learned)
         if not (colour.is_settled() and slices.newest % INTERVAL):
             usual = roughness * self._share / noise.unclipped
             guess = usual * (colour.value or 1.0)
@@ -248,7 +249,8 @@ class Extractor:
     def _scan(self, background: Background) -> None:
         slices, chains, scanner, status = self._slices, self._chains, self._scanner, self.status
         threshold = round(self.settings.scan_threshold * slices.jitter * self._share)
-        leftover = Leftover(background, slices.scale / UNDIMMED, slices.noise)
+        leftover = self._leftover
+        leftover.update(slices.scale / UNDIMMED, slices.noise)
         models = scanner.scan(threshold, background.rip, leftover)
         self._tell("models", models)
         self._tell("stage", "scan")
@@ -256,7 +258,10 @@ class Extractor:
         if len(models) > len(chains.open) + 2:
             self._noise.suspect()
         chains.extend(models, scanner, background, leftover)
-        background.learn(slices.noise, chains.ridges(), chains.eluting(), scanner.hollows)
+        if not self.observer:  # which may keep them
+            scanner.spare += models
+        ridges, eluting = chains.spans()
+        background.learn(slices.noise, ridges, eluting, scanner.hollows)
         chains.dropped += scanner.surplus
         status.open_chains, status.dropped_chains = len(chains.open), chains.dropped
         if scanner.deepest or chains.dropped:

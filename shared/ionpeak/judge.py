@@ -77,9 +77,10 @@ def correlation(elution: Elution, component: Component, reach_ms: float) -> floa
     unit = round(curve.height) // 512 + 1
     first_ms, last_ms = round(curve.mode - reach_ms), round(curve.mode + reach_ms)
     count = sum_x = sum_y = xx = xy = yy = 0
-    for i, value in enumerate(component.values, component.first):
-        if first_ms <= elution.times_ms[i] <= last_ms:
-            x, y = value // unit, component.share(elution, i) // unit
+    values, shares = component.values, component.shares(elution)
+    for k in range(len(values)):
+        if first_ms <= elution.times_ms[component.first + k] <= last_ms:
+            x, y = values[k] // unit, shares[k] // unit
             count += 1
             sum_x += x
             sum_y += y

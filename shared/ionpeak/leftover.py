@@ -17,19 +17,23 @@ _FADED = const(160)  # 256ths of a ridge can go before the hollow that it leaves
 
 
 class Leftover:
-    """For the newest smoothed slice, which holds the background times `scale`; in quanta."""
+    """After `update`, for the newest smoothed slice; in quanta."""
 
-    def __init__(self, background: Background, scale: float, noise: int) -> None:
-        self._background, self.scale, self._noise = background, scale, noise
-        grid, rip, usual = background.grid, background.rip, background.usual_scale
-        self._rip, self._last = rip, grid.cells - 2
+    def __init__(self, background: Background) -> None:
+        self._background, self._rip = background, background.rip
         self._ridges, self._unrest = background.kernels.ridges, background.kernels.unrest
-        dimming = scale / usual
-        apart = usual * abs(dimming ** (_SLOWEST if dimming < 1 else 2) - dimming)
+        self._last, self._zero = background.grid.cells - 2, round(background.grid.zero)
+
+    def update(self, scale: float, noise: int) -> None:
+        """That slice holds the background times `scale`."""
+        background, self.scale, self._noise = self._background, scale, noise
+        grid, rip, usual = background.grid, background.rip, background.usual_scale
+        dimming, youth = scale / usual, background.youth
+        apart = usual * ((dimming**_SLOWEST if dimming < 1 else dimming * dimming) - dimming)
         # Shares of the background in 256ths, and its shift in 65536ths.
         self._dimmed, self._surged = round(256 * apart), round(256 * (_SURGE * usual + apart))
-        self._zero, self._shift = round(grid.zero), round(65536 * background.shift)
-        self._young = round(256 * (_YOUNG * background.youth**2 + _BLURRED) * scale)
+        self._shift = round(65536 * background.shift)
+        self._young = round(256 * (_YOUNG * youth * youth + _BLURRED) * scale)
         self._moved = 0
         if rip:
             cells = abs(background.shift - background.usual_shift) * (rip.position - grid.zero)
@@ -45,12 +49,16 @@ class Leftover:
 
     def at(self, cell: int) -> int:
         """The curvature that may be left at a cell, beyond the noise."""
-        ridges, unrest, rip, i = self._ridges, self._unrest, self._rip, self._home(cell)
+        ridges, rip, i = self._ridges, self._rip, self._home(cell)
         before, here, behind = ridges[i - 1], ridges[i], ridges[i + 1]
-        low = before if before < behind else behind
-        high = before + behind - low
+        low, high = before, behind
+        if before > behind:
+            low, high = behind, before
         left = high - low
-        low, high = low if low < here else here, high if high > here else here
+        if here < low:
+            low = here
+        elif here > high:
+            high = here
         if not rip or cell > rip.end:
             left = left * self._moved + (high if high > -low else -low) * self._young
             if here > 0:
@@ -66,14 +74,16 @@ class Leftover:
             here = high if cell < rip.core[0] else here
             left += here * self._surged if here > 0 else 0
         # Three sigmas of what was measured: noise rises above zero by 0.4 sigmas on average.
+        unrest = self._unrest
         measured = 40 * (unrest[i - 1] + unrest[i] + unrest[i + 1]) - 768 * self._noise
         return round(left + measured if measured > 0 else left) >> 8
 
     def _rim(self, cell: int) -> float:
         """What a fading ridge leaves beside it, if the trough is too deep to be a peak's own."""
         c, flank = self._background.kernels.curvature, self._background.grid.flank
-        trough = -min(c[max(cell - flank, 0) : cell + flank + 1])
-        return max(3 * trough // 2 - max(c[cell], 0) - 3 * self._noise, 0)
+        trough = -min(c[cell - flank if cell > flank else 0 : cell + flank + 1])
+        rim = 3 * trough // 2 - (c[cell] if c[cell] > 0 else 0) - 3 * self._noise
+        return rim if rim > 0 else 0
 
     def _home(self, cell: int) -> int:
         """Where the background has what lies at this cell now."""

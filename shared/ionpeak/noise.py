@@ -38,6 +38,18 @@ def scatter(kernels: Kernels, values: "array[float]", count: int, guess: float) 
     return guess
 
 
+def _below(values: "list[float]", limit: float) -> int:
+    """How many of the sorted `values` are below it."""
+    low, high = 0, len(values)
+    while low < high:
+        middle = low + high >> 1
+        if values[middle] < limit:
+            low = middle + 1
+        else:
+            high = middle
+    return low
+
+
 class Calmest:
     """`value` is the lowest running mean of a scatter, since peaks can only raise one."""
 
@@ -125,15 +137,14 @@ class Noise:
             self._find_baseline(values)
             near = self._near(values)
         self.baseline = sum(near) / len(near) if near else self.baseline
-        low = self.baseline - WIDE * self.sigma
-        self.anomaly = len([value for value in values if value < low]) / len(values)
+        self.anomaly = _below(values, self.baseline - WIDE * self.sigma) / len(values)
         flat = values.count(values[0]) / len(values)
         unclipped = 1 + _HALF_CLIPPED * (flat if flat > 0.08 else 0)  # a few tie by chance
         self.unclipped = max(unclipped, (self.unclipped + unclipped) / 2)
 
     def _near(self, values: "list[float]") -> "list[float]":
         low, high = self.baseline - self.sigma, self.baseline + self.sigma
-        return [value for value in values if low <= value <= high]
+        return values[_below(values, low) : _below(values, high)]
 
     def _find_baseline(self, values: "list[float]") -> None:
         """It is the lowest level at which a fifth of the sorted `values` lie, as ions only add.

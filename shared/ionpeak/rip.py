@@ -15,6 +15,12 @@ from .kernels.base import MAX_ROWS, Kernels
 from .shape import FWHM_PER_SIGMA
 from .status import Status
 
+TYPE_CHECKING = const(False)
+if TYPE_CHECKING:
+    from collections.abc import Sequence
+
+    from .equations import Fourth
+
 _RINGING_GATES = const(5)  # the gate pulse disturbs the first few gate times
 _USUAL = const(1.15)  # the RIP holds several ions, and is this much wider than a peak
 _WIDE = const(1.7)  # times the expected width; real RIPs reach 1.4
@@ -126,28 +132,31 @@ class Rip:
 
     def _solve(self, least: float) -> "tuple[float, float, float]":
         """The taps, with the best flank peak if that has a curvature above `least`."""
+        count = self.end - self.first
+        sums = self._with_flank(self._flank) if self._flank else self._kernels.products(count)
+        equations = Equations(sums)
         if not self._flank:
-            plain = Equations(self._kernels.products(self.end - self.first))
-            if plain.misfit < _SOUGHT * least * least:
-                return plain.solve(0.0)
-            self._flank = self._highest_residual(plain.solve(0.0))
-        best = self._with_flank(self._flank)
-        for side in (-1, 1) if 8192 * best.fourth > least else ():
+            if equations.misfit(sums) < _SOUGHT * least * least:
+                return equations.solve()
+            self._flank = self._highest_residual(equations.solve())
+            sums = self._with_flank(self._flank)
+        best = equations.fourth(sums)
+        for side in (-1, 1) if 8192 * best[0] > least else ():
             start = self._flank
             for _ in range(3):
                 flank = self._flank + side
                 if not 2 * self.nearest <= abs(flank) < 2 * self._reach - 1:
                     break
-                trial = self._with_flank(flank)
-                if trial.fourth < 0 or _explained(trial) <= _explained(best):
+                trial = equations.fourth(self._with_flank(flank))
+                if trial[0] < 0 or _explained(trial) <= _explained(best):
                     break
                 best, self._flank = trial, flank
             if self._flank != start:
                 break
-        if 4096 * best.fourth > least:
-            return best.solve(best.fourth)
+        if 4096 * best[0] > least:
+            return equations.solve(best, best[0])
         self._flank = 0
-        return best.solve(0.0)
+        return equations.solve()
 
     def _highest_residual(self, taps: "tuple[float, float, float]") -> int:
         rows, centre = self._kernels.rows, self.position - self.first
@@ -162,15 +171,16 @@ class Rip:
                     best, highest = i - middle, residual
         return 2 * best
 
-    def _with_flank(self, flank: int) -> Equations:
+    def _with_flank(self, flank: int) -> "Sequence[float]":
+        """The products, with a peak there as the fourth column."""
         rows, table = self._kernels.rows, self._grid.curvatures
         count, size = self.end - self.first, len(table)
         k = round(8 * (self.first - self.position)) - 4 * flank + size // 2
         for i in range(3 * MAX_ROWS, 3 * MAX_ROWS + count):
             rows[i] = 4 * table[k] if 0 <= k < size else 0
             k += 8
-        return Equations(self._kernels.products(count))
+        return self._kernels.products(count)
 
 
-def _explained(equations: Equations) -> float:
-    return equations.fourth * abs(equations.fourth) * equations.weight
+def _explained(fourth: "Fourth") -> float:
+    return fourth[0] * fourth[0] * fourth[1]

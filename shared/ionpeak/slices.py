@@ -34,6 +34,7 @@ class Slices:
         self.scales = zeros("h", length)
         self.newest = -1
         self.count = self.index = self.scale = self.noise = 0
+        self._least_s = self._most_s = 0.0
 
     def begin(self, column: Column, retention_s: float) -> None:
         """Start behind the spectra that seeded the background."""
@@ -48,14 +49,22 @@ class Slices:
         if not self.count:
             column.step_s += (retention_s - last_s - column.step_s) / (8 if column.step_s else 1)
             self._first_s = retention_s
-            rung = round(log(column.fwhm_s(retention_s) / SLICES_PER_WIDTH) / log(_RUNG))
-            length_s = _RUNG**rung
+            fwhm_s = column.fwhm_s(retention_s)
+            if not self._least_s < fwhm_s < self._most_s:
+                self._choose_length(fwhm_s)
+            length_s = self._length_s
             self._end_s = (last_s // length_s + 1) * length_s
             if 2 * length_s < 3 * column.step_s:  # one and two spectra by turns hide shoulders
                 self._end_s = retention_s
         self._last_s = retention_s
         self.count += 1
         return retention_s >= self._end_s or self.count == MAX_POOLED
+
+    def _choose_length(self, fwhm_s: float) -> None:
+        """The one that suits this width best, and the widths that it is sure to suit as well."""
+        self._length_s = _RUNG ** round(log(fwhm_s / SLICES_PER_WIDTH) / log(_RUNG))
+        best_s = SLICES_PER_WIDTH * self._length_s
+        self._least_s, self._most_s = best_s / _RUNG**0.49, best_s * _RUNG**0.49
 
     def close(self, scale: float) -> None:
         """Enter the smoothed slice into the rings."""

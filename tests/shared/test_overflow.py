@@ -13,16 +13,19 @@ from types import SimpleNamespace
 
 import pytest
 
+from ionpeak import points
 from ionpeak.grid import MAX_CELL, MAX_CELLS, MAX_PROBES, Grid
 from ionpeak.instrument import Instrument
 from ionpeak.kernels import fixed, viper
 from ionpeak.kernels.base import MAX_POOLED, MAX_ROWS
 
-LOOPS = {
-    node.name: node
-    for node in ast.parse(inspect.getsource(viper)).body
-    if isinstance(node, ast.FunctionDef)
-}
+
+def functions_of(module):
+    nodes = ast.parse(inspect.getsource(module)).body
+    return {node.name: node for node in nodes if isinstance(node, ast.FunctionDef)}
+
+
+LOOPS = functions_of(viper)
 MONOTONE = {
     ast.Add: operator.add,
     ast.Sub: operator.sub,
@@ -59,7 +62,7 @@ def binary(node, names):
     if kind is ast.BitAnd:
         assert right[0] == right[1] >= 0
         return interval(left[0] & right[0]) if left[0] == left[1] else (0, right[1])
-    if kind is ast.BitXor:
+    if kind in (ast.BitXor, ast.BitOr):
         size = 1 << max(abs(x).bit_length() for x in left + right)
         return -size, size - 1
     assert kind is not ast.FloorDiv or right[0] > 0
@@ -77,8 +80,11 @@ def value(node, names):
             result = binary(node, names)
         case ast.Constant():
             result = node.value, node.value
-        case ast.UnaryOp(op=ast.USub(), operand=ast.Constant(value=number)):
-            result = -number, -number
+        case ast.UnaryOp(op=ast.USub()):
+            result = tuple(-x for x in reversed(value(node.operand, names)))
+        case ast.IfExp():
+            parts = [node.body if holds else node.orelse for holds in truth(node.test, names)]
+            result = hull(*(value(part, names) for part in parts))
         case ast.Subscript():
             words, places = indices(node, names)
             result = hull(*(words[i] for i in places))
@@ -95,15 +101,27 @@ def truth(test, names):
         assert isinstance(test.op, ast.And)
         parts = [truth(part, names) for part in test.values]
         return {all(True in part for part in parts), not any(False in part for part in parts)}
+    if not isinstance(test, ast.Compare):
+        low, high = value(test, names)
+        return {bool(low), bool(high), not low <= 0 <= high}
+    if len(test.ops) == 2:
+        sides = zip([test.left, test.comparators[0]], test.ops, test.comparators, strict=True)
+        return truth(
+            ast.BoolOp(ast.And(), [ast.Compare(a, [op], [b]) for a, op, b in sides]), names
+        )
     left, right = value(test.left, names), value(test.comparators[0], names)
-    if isinstance(test.ops[0], ast.Eq | ast.NotEq):
-        return {True, False}
     return {COMPARISONS[type(test.ops[0])](a, b) for a in left for b in right}
 
 
 def branches(test, names):
-    """Copies of `names` for a test that holds and one that fails, narrowed by `x < y`, `x > y`."""
+    """Copies of `names` for a test that holds and one that fails, narrowed by `x < y`, `x > y`,
+    and `x + y >> z`.
+    """
     taken, skipped = dict(names), dict(names)
+    match test:
+        case ast.BinOp(ast.BinOp(ast.Name(name), ast.Add(), added), ast.RShift(), ast.Constant(z)):
+            low, high = value(added, names)
+            skipped[name] = max(names[name][0], -high), min(names[name][1], (1 << z) - 1 - low)
     if isinstance(test, ast.Compare) and type(test.ops[0]) in COMPARISONS:
         sides = [test.left, test.comparators[0]]
         if isinstance(test.ops[0], ast.Gt | ast.GtE):
@@ -129,6 +147,9 @@ def execute(body, names, surely=True):
         match node:
             case ast.Assign(targets=[ast.Name(id=name)]):
                 names[name] = value(node.value, names)
+            case ast.Assign(targets=[target, ast.Name() as name]):
+                both = [ast.Assign([name], node.value), ast.Assign([target], name)]
+                execute(both, names, surely)
             case ast.Assign(targets=[ast.Subscript() as target]):
                 (words, places), new = indices(target, names), value(node.value, names)
                 for i in places:
@@ -228,6 +249,7 @@ def one_slice(kernels, sign, spectra):
     assert hull(*kernels.curvature, -LARGEST, LARGEST) == (-LARGEST, LARGEST)
     kernels.size(kernels.curvature, cells, HUGE)
     kernels.maxima(1, cells - 2, HUGE, sign)
+    kernels.total(0, min(cells, 15))
     kernels.unrest[:] = [(0, LARGEST)] * cells  # see the test of its own
     kernels.watch(HUGE, spans)
     kernels.unrest[:] = [(0, LARGEST)] * cells
@@ -280,6 +302,8 @@ def test_positions_on_the_longest_axis(loops, zero, shift):
     """Only the last round of each loop is run, as positions grow in equal steps."""
 
     def skip_to_the_end(name, names):
+        if "i" not in names:
+            return
         skipped = max(names["end"][0] - 1 - names["i"][0], 0) if "end" in names else 0
         if "position" in names:
             names["position"] = interval(names["position"][0] + skipped * names["step"][0])
@@ -315,11 +339,43 @@ def test_sizes_of_any_values(loops, count):
     assert loops.called == {"pool", "size"}
 
 
+def run_exactly(name, *arguments):
+    """One of the loops of a curve's fit, on single values: intervals are too coarse for them."""
+    function = functions_of(points)[name]
+    names = {arg.arg: interval(x) for arg, x in zip(function.args.args, arguments, strict=True)}
+    execute(function.body, names | {"_FAR": interval(points._FAR)})
+
+
+@pytest.mark.parametrize("skew", [0.02, 0.3, 0.8])
+@pytest.mark.parametrize("width", [1, 256, 65535])
+def test_a_curve_at_any_distance_from_its_mode(skew, width):
+    places = [*range(-4200, 8300, 149), *range(-340, -300, 3), -4095, 4095, 7999, 8191]
+    xs = [2**28 + y * width // 256 for y in places] + [0, 2**29 - 1]
+    count, times = len(xs), (0, 2**28, width)
+    values, total = [0] * count, [5 * 10**8] * count
+    run_exactly("fill_values", xs, values, total, 0, count, *times, round(1024 * skew), 10**8)
+    assert 10**8 // 2 < hull(*values)[1] < 1.01 * 10**8
+    rows = [8192] * (4 * count)  # the most: a curve that is 1 high, with 1 added
+    run_exactly("fill_derivatives", rows, xs, count, 0, count, 1, *times, round(256 * skew))
+
+
+@pytest.mark.parametrize("height", [1, 65535, 65536, 10**8])
+@pytest.mark.parametrize("y", [-4 * 10**8, 4 * 10**8])
+def test_shares_and_residuals_of_any_curvature(height, y):
+    values, shares, rows = [height + 1, height + 1, 1], [0] * 3, [0] * 15
+    total = [height + 1, height + 2, 7 * 10**8]
+    run_exactly("fill_shares", [y] * 3, values, total, shares, 0, 3, 0)
+    run_exactly("fill_residuals", rows, values, shares, 3, 3, 1, height)
+    assert shares[0] == (y, y) and abs(rows[12][0]) > 8191
+
+
 def test_the_proof_fails_where_it_should(loops, monkeypatch):
     with pytest.raises(OverflowError, match="total << 6"):
         loaded(cell=4 * MAX_CELL)
     with pytest.raises(IndexError, match="values"):
         loaded().maxima(1, 2, 0)
+    with pytest.raises(OverflowError, match="halvings << 12"):
+        run_exactly("fill_residuals", [0] * 5, [2**20], [0], 1, 1, 1, 1)
     monkeypatch.setattr(fixed, "_STEP", 2**23)
     with pytest.raises(OverflowError, match=r"x \* rate"):
         one_slice(seeded(), 1, 1)

@@ -8,7 +8,6 @@ from ionpeak import Instrument, InverseGaussian, Peak, Settings
 from ionpeak.curve import Curve
 from ionpeak.grid import Grid
 from ionpeak.kernels import make_kernels
-from ionpeak.kernels.base import MAX_ROWS
 from ionpeak_host.model.shapes import density
 
 shapes = st.builds(
@@ -57,22 +56,22 @@ def test_a_curve_is_the_same_inverse_gaussian(curve):
 def test_the_integer_curve_is_right_to_a_small_share_of_its_height(curve, height):
     curve = Curve(height, 1000 * curve.mode, 1000 * curve.width, curve.skew)
     xs = [round(curve.mode + curve.width * y) for y in np.linspace(-5, 12, 69)]
-    values = [0] * len(xs)
-    curve.fill(xs, 0, values)
-    assert values == pytest.approx([curve.value(x) for x in xs], abs=0.02 * height + 1)
+    values, total = [5] * len(xs), [7] * len(xs)
+    curve.fill(xs, 0, values, total)
+    assert values == pytest.approx([curve.value(x) for x in xs], abs=0.03 * height + 1)
+    assert total == [value + 2 for value in values]
 
 
 @pytest.mark.parametrize("name", ["array", "fixed"])
-def test_gauss_newton_recovers_a_curve_from_a_poor_start(name):
+@pytest.mark.parametrize("slower", [1, 1000], ids=["seconds", "hours"])
+def test_gauss_newton_recovers_a_curve_from_a_poor_start(name, slower):
     kernels = make_kernels(name, Grid(Instrument(2500, 0.02, 0.029, 0.3), 1))
-    truth, curve = Curve(50.0, 20000.0, 2000.0, 0.4), Curve(30.0, 21000.0, 3000.0, 0.1)
-    xs = list(range(14000, 32000, 500))
+    truth = Curve(50e3, 20000.0 * slower, 2000.0 * slower, 0.4)
+    curve = Curve(30e3, 21000.0 * slower, 3000.0 * slower, 0.1)
+    xs = [slower * x for x in range(14000, 32000, 500)]
+    data = [round(truth.value(x)) for x in xs]
     for _ in range(12):
-        for i, x in enumerate(xs):
-            kernels.rows[i] = round(4096 * curve.value(x) / curve.height)
-            residual = (truth.value(x) - curve.value(x)) / curve.height
-            kernels.rows[4 * MAX_ROWS + i] = round(4096 * residual)
-        curve.step(kernels, xs, (0, 0, 0), curve)
+        curve.step(kernels, xs, 0, [round(curve.value(x)) for x in xs], data, (0, 0, 0), curve)
     assert vars(curve) == pytest.approx(vars(truth), rel=1 / 4096)  # the rows' resolution
 
 

@@ -89,6 +89,7 @@ class ArrayKernels(Kernels):
         self._axis = self._times[1:-1]
         self.rows = zeros(_TYPECODE, 5 * MAX_ROWS)
         self._rows = np.frombuffer(self.rows).reshape((5, MAX_ROWS))
+        self.whole_rows = zeros("i", 5 * MAX_ROWS)
 
     def load(self, spectrum: "Any") -> bool:
         samples = self._samples
@@ -170,8 +171,9 @@ class ArrayKernels(Kernels):
         rows[4, :count] = curvature.values[first : first + count]
         rows *= 1 / (1 << halvings)
 
-    def products(self, count: int) -> "Sequence[float]":
-        rows = _clipped(self._rows[:, :count], 8191.0)
+    def products(self, count: int, whole: bool = False) -> "Sequence[float]":
+        rows = np.array(self.whole_rows).reshape((5, MAX_ROWS)) if whole else self._rows
+        rows = _clipped(rows[:, :count], 8191.0)
         a, b, c, d, e = np.dot(rows * 0.25, rows.T).tolist()
         return a + b[1:] + c[2:] + d[3:] + e[4:]  # type: ignore[no-any-return]
 
@@ -201,6 +203,9 @@ class ArrayKernels(Kernels):
             for i in np.nonzero(beyond)[0].tolist()
             if first <= i <= last and sign * (c[i] - c[i - 1]) > 0 <= sign * (c[i] - c[i + 1])
         ]
+
+    def total(self, first: int, end: int) -> int:
+        return round(sum(self.level[first:end]))
 
     def watch(self, noise: int, eluting: "Spans") -> None:
         unrest = self._unrest

@@ -75,6 +75,7 @@ else:
         ridges: "array[float]"  # its curvature
         unrest: "array[float]"  # how far the curvature has lately been above zero, in 16ths
         rows: "array[float]"  # five columns of MAX_ROWS values, for `products`
+        whole_rows: "array[int]"  # the same as integers; it may be the same array
 
         def load(self, spectrum: "Any") -> bool:
             """Check the values and pool them into `cells`. False if those are all the same."""
@@ -112,10 +113,10 @@ else:
             and column 4 gets the curvature.
             """
 
-        def products(self, count: int) -> "Sequence[float]":
+        def products(self, count: int, whole: bool = False) -> "Sequence[float]":
             """Over `count` rows, the sums of the columns' products 00, 01 ... 04, 11 ... 44, / 4.
 
-            A value counts for at most ±8191.
+            A value counts for at most ±8191. With `whole`, they are those of `whole_rows`.
             """
 
         def subtract(self, first: int, end: int, shift: float, taps: "Sequence[float]") -> None:
@@ -126,6 +127,9 @@ else:
 
         def maxima(self, first: int, last: int, threshold: int, sign: int = 1) -> "list[int]":
             """The cells, `first` to `last`, where `sign` · `curvature` peaks above `threshold`."""
+
+        def total(self, first: int, end: int) -> int:
+            """The rounded sum of `level` over a few cells."""
 
         def watch(self, noise: int, eluting: Spans) -> None:
             """Move `unrest` a 32nd of the way to the curvature, except where `eluting`.

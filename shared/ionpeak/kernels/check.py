@@ -20,19 +20,21 @@ def checksums() -> "Iterator[tuple[str, int, int]]":
     a, b, c, d = (array("i", [(k + n) * 7717 % 8001 - 4000 for k in range(64)]) for n in range(4))
     unrest = array("i", range(64))
     for name, expected, arguments in (
-        ("pool", 290158, (samples, d, 32768, 12, 5, 3)),
+        ("pool", 464237, (samples, 32768, d, 12, 5, 3)),
         ("probe", 693122, (samples, a, b, PAD, 9, 7, 5, 6, 2)),
         ("size", 384406, (b, PAD, 30, 2, 2500)),
         ("scale", 453131, (d, a, PAD, 14, 30, 3000, 50)),
-        ("add", 772824, (a, b, PAD, 20)),
-        ("median", 408038, (a, b, d, 24, PAD)),
-        ("normalise", 537540, (a, PAD, 3, 20, -70)),
+        ("clear", 781980, (c, 5)),
+        ("add", 53097, (a, b, 20)),
+        ("median", 736887, (a, b, d, 24, PAD)),
+        ("normalise", 866389, (a, PAD, 3, 20, -70)),
         ("bend", 160873, (a, c, PAD, 23, 3, 5)),
         ("blend", 4705, (b, c, PAD, 2, 26, -9000, 33000, 700000, -5000)),
-        ("smooth", 67805, (a, b, c, 22, PAD)),
-        ("next_maximum", 958710, (d, PAD, 100, 25, 60, -1)),
-        ("watch", 127192, (a, unrest, PAD, 2, 24, 900)),
-        ("products", 347599, (c, d, PAD, 7, 12)),
+        ("smooth", 864061, (a, b, c, 22, PAD)),
+        ("next_maximum", 706390, (d, 100, PAD, 25, 60, -1)),
+        ("total", 481810, (b, PAD, 12, 3)),
+        ("watch", 923448, (a, unrest, PAD, 2, 24, 900)),
+        ("products", 191407, (c, d, PAD, 7, 12)),
     ):
         total = getattr(viper, name)(*arguments)
         for values in a, b, c, d, unrest:

@@ -25,10 +25,6 @@ def _rounded(value: float, low: int, high: int) -> int:
     return low if whole < low else high if whole > high else whole
 
 
-def _clear(values: "Any", first: int, end: int) -> None:
-    viper.scale(values, values, PAD, first, end, 0, 0)
-
-
 class FixedKernels(Kernels):
     name = "fixed"
     unit = quantum = 1 / 64
@@ -47,11 +43,11 @@ class FixedKernels(Kernels):
         self.level = zeros("i", count)  # until `close`, the sum of the slice's spectra
         self._closed = True
         self.background, self.ridges = zeros("i", count), zeros("i", count)
-        # For the level and the curvature: the last slice's residual, and the sum of the last two.
+        # For the level and the curvature: the residuals of the last slice, and of the one before.
         self._last = zeros("i", count), zeros("i", count)
-        self._pair = zeros("i", count), zeros("i", count)
+        self._older = zeros("i", count), zeros("i", count)
         self.unrest = zeros("i", count)
-        self.rows = zeros("i", 5 * MAX_ROWS)
+        self.rows = self.whole_rows = zeros("i", 5 * MAX_ROWS)
         self._products = zeros("i", 15)
         self._probed = zeros("i", grid.probes[0]), zeros("i", grid.probes[0])
 
@@ -65,14 +61,15 @@ class FixedKernels(Kernels):
                 self._converted[i] = round(float(spectrum[i]))
             spectrum = self._converted
         self._samples = spectrum
-        flip = 32768 - self.inverted
-        return bool(viper.pool(spectrum, self.cells, flip, self._count, grid.cell, grid.start))
+        cells = self.cells
+        viper.pool(spectrum, 32768 - self.inverted, cells, self._count, grid.cell, grid.start)
+        return not cells[0] == cells[1] == cells[self._count >> 1] or min(cells) < max(cells)
 
     def probe(self, wide: int, alone: bool) -> int:
         grid, last = self._grid, self._probed[wide]
         count, first, stride = grid.probes
         if alone:
-            _clear(last, 0, count)
+            viper.clear(last, count)
         lag, samples = grid.lags[wide], self._samples
         viper.probe(samples, last, self.rows, PAD, count, first, stride, lag, grid.average)
         return count
@@ -84,22 +81,21 @@ class FixedKernels(Kernels):
 
     def hold(self, number: int) -> None:
         target = self._last[number] if number < 2 else self.level
-        viper.scale(target, self.cells, PAD, 0, self._count, _LARGEST, 64)
+        target[:] = self.cells
 
     def seed(self, baseline: float, sigma: float) -> None:
         count = self._count
         viper.median(self.level, self._last[0], self._last[1], count, PAD)
         self.close(1, baseline)
-        viper.scale(self.background, self.level, PAD, 0, count, _LARGEST, 64)
-        viper.scale(self.ridges, self.curvature, PAD, 0, count, _LARGEST, 64)
-        _clear(self.unrest, 0, count)
+        self.background[:], self.ridges[:] = self.level, self.curvature
+        viper.clear(self.unrest, count)
 
     def accumulate(self) -> None:
         if self._closed:
             self._closed = False
             self.hold(2)
         else:
-            viper.add(self.level, self.cells, PAD, self._count)
+            viper.add(self.level, self.cells, self._count)
 
     def close(self, count: int, baseline: float) -> None:
         grid, level = self._grid, self.level
@@ -110,42 +106,46 @@ class FixedKernels(Kernels):
     def window(self, first: int, count: int, shift: float, halvings: int) -> None:
         rows, factor, most = self.rows, 4096 >> halvings, self._most
         origin, step = self._stretch(1 / (1 + shift))
-        _clear(rows, 0, 5 * MAX_ROWS)
+        viper.clear(rows, 5 * MAX_ROWS)
         for k in range(3):
             i, position = k * MAX_ROWS, origin + (first + k - 1) * step
             viper.blend(rows, self.ridges, PAD, i, i + count, position, step, most, factor)
         i = 4 * MAX_ROWS
         viper.blend(rows, self.curvature, PAD, i, i + count, first * _CELL, _CELL, most, factor)
 
-    def products(self, count: int) -> "Sequence[float]":
+    def products(self, count: int, whole: bool = False) -> "Sequence[float]":
         viper.products(self.rows, self._products, PAD, count, MAX_ROWS)
         return self._products
 
     def subtract(self, first: int, end: int, shift: float, taps: "Sequence[float]") -> None:
         origin, step = self._stretch(1 / (1 + shift))
-        position, most = origin + (first - len(taps) // 2) * step, self._most
+        position, most, blend = origin + (first - (len(taps) >> 1)) * step, self._most, viper.blend
         for tap in taps:
             factor = _rounded(-4096 * tap, -16384, 16384)
-            viper.blend(self.level, self.background, PAD, first, end, position, step, most, factor)
-            viper.blend(self.curvature, self.ridges, PAD, first, end, position, step, most, factor)
+            blend(self.level, self.background, PAD, first, end, position, step, most, factor)
+            blend(self.curvature, self.ridges, PAD, first, end, position, step, most, factor)
             position += step
 
     def smooth(self, first: bool) -> None:
+        lasts, olders = self._last, self._older
         for k in range(2):
-            values, last, pair = self.curvature if k else self.level, self._last[k], self._pair[k]
+            values = self.curvature if k else self.level
             if first:
-                viper.scale(last, values, PAD, 0, self._count, _LARGEST, 64)
-                viper.scale(pair, values, PAD, 0, self._count, _LARGEST >> 1, 128)
-            viper.smooth(values, last, pair, self._count, PAD)
+                lasts[k][:] = olders[k][:] = values
+            viper.smooth(values, olders[k], lasts[k], self._count, PAD)
+        self._last, self._older = olders, lasts
 
     def maxima(self, first: int, last: int, threshold: int, sign: int = 1) -> "list[int]":
-        found, flip = [], sign >> 1
+        found, flip, values, following = [], sign >> 1, self.curvature, viper.next_maximum
         threshold = threshold if threshold < _LARGEST else _LARGEST
-        i = viper.next_maximum(self.curvature, PAD, threshold, first, last, flip)
-        while i:
+        while i := following(values, threshold, PAD, first, last, flip):
             found.append(i)
-            i = viper.next_maximum(self.curvature, PAD, threshold, i + 1, last, flip)
+            first = i + 1
         return found
+
+    def total(self, first: int, end: int) -> int:
+        total: int = viper.total(self.level, PAD, end, first)
+        return total
 
     def watch(self, noise: int, eluting: "Spans") -> None:
         i, noise = 0, 16 * noise if noise < _STEP else _LARGEST
@@ -156,17 +156,18 @@ class FixedKernels(Kernels):
 
     def learn(self, rate: float, limit: int, shift: float, rates: "Rates") -> None:
         origin, step = self._stretch(1 + shift)
-        for k in range(2):
-            # The steps are kept 8 times too large, so that small ones are not rounded away.
-            steps = self.curvature if k else self.level
-            most = limit if k and limit < _STEP else _STEP
-            viper.scale(steps, steps, PAD, 0, self._count, most, _rounded(512 * rate, 0, 512))
-            for spans, other in rates:
-                factor = _rounded(512 * other, 0, 512) if spans else 0
-                for first, end in spans:
-                    viper.scale(steps, self._last[k], PAD, first, end, _STEP, factor)
-            target = self.ridges if k else self.background
-            viper.blend(target, steps, PAD, 0, self._count, origin, step, self._most, 512)
+        level, curvature, count, scale = self.level, self.curvature, self._count, viper.scale
+        # The steps are kept 8 times too large, so that small ones are not rounded away.
+        factor = _rounded(512 * rate, 0, 512)
+        scale(level, level, PAD, 0, count, _STEP, factor)
+        scale(curvature, curvature, PAD, 0, count, limit if limit < _STEP else _STEP, factor)
+        for spans, other in rates:
+            factor = _rounded(512 * other, 0, 512) if spans else 0
+            for first, end in spans:
+                scale(level, self._last[0], PAD, first, end, _STEP, factor)
+                scale(curvature, self._last[1], PAD, first, end, _STEP, factor)
+        viper.blend(self.background, level, PAD, 0, count, origin, step, self._most, 512)
+        viper.blend(self.ridges, curvature, PAD, 0, count, origin, step, self._most, 512)
 
     def _stretch(self, factor: float) -> "tuple[int, int]":
         """Where cell 0 lies, and the step to the next, at `factor` times the drift time."""

@@ -5,7 +5,9 @@ leaves 32 bits, which tests/shared/test_overflow.py proves by interval arithmeti
 
 Viper reads memory as unsigned. So a sample is read as `(x ^ flip) & 65535`, which is 32768 + x for
 a `flip` of 32768 and 32767 - x for 32767. A signed word is read as `x << pad >> pad`, where `pad`
-is 32 on 64-bit MicroPython and 0 elsewhere.
+is 32 on 64-bit MicroPython and 0 elsewhere. A sum of products needs that only once, at its end.
+
+`b + a` is quicker than `a += b`, which parks `a` on the stack meanwhile.
 
 Some compilers damage a function's first three variables when they index with or negate them, so
 no loop does that; tests/boards/test_compilers.py has the rules.
@@ -26,21 +28,21 @@ if sys.implementation.name != "micropython":
 
 
 @micropython.viper
-def pool(samples: ptr16, cells: ptr32, flip: int, count: int, cell: int, j: int) -> int:
-    """Means of `cell` <= 256 samples from `j` on: within ±2**21. 0 if all are the same."""
+def pool(samples: ptr16, flip: int, cells: ptr32, count: int, cell: int, j: int) -> int:
+    """Means of `cell` <= 256 samples from `j` on: within ±2**21."""
     i = 0
-    varies = 0
     while i < count:
         total = 0
-        end = j + cell
-        while j < end:
+        end = j + cell - 1
+        while j < end:  # two at a time, as a turn of the loop costs more than a sample
+            total = ((samples[j] ^ flip) & 65535) + total + ((samples[j + 1] ^ flip) & 65535)
+            j += 2
+        if j <= end:
             total += (samples[j] ^ flip) & 65535
             j += 1
         cells[i] = ((total << 6) + (cell >> 1)) // cell - 2097152
-        if cells[i] != cells[0]:
-            varies = 1
         i += 1
-    return varies
+    return 0
 
 
 @micropython.viper
@@ -69,21 +71,20 @@ def size(values: ptr32, pad: int, end: int, stride: int, limit: int) -> int:
     """The sum of up to 500 sizes, each cut off at `limit` <= 2**21: below 2**30."""
     total = 0
     before = 1
+    far = 5 * limit >> 1
     i = 0
     while i < end:
         x = values[i] << pad >> pad
         if x < 0:
             x = 0 - x
-        y = x
-        if y > limit:
-            y = limit
-        if x + before < 1:
-            y = 19 * limit >> 5
-        if 2 * x > 5 * limit:
-            y = 21 * limit >> 5
-        if 2 * before > 5 * limit:
-            y = 21 * limit >> 5
-        total += y
+        if (far - x | far - before) < 0:
+            total += 21 * limit >> 5
+        elif x > limit:
+            total += limit
+        elif x + before:
+            total += x
+        else:
+            total += 19 * limit >> 5
         before = x
         i += stride
     return total
@@ -104,18 +105,29 @@ def scale(target: ptr32, source: ptr32, pad: int, i: int, end: int, limit: int, 
 
 
 @micropython.viper
-def add(total: ptr32, cells: ptr32, pad: int, i: int) -> int:
+def clear(values: ptr32, end: int) -> int:
+    zero = 0
+    i = 0
+    while i < end:
+        values[i] = zero
+        i += 1
+    return 0
+
+
+@micropython.viper
+def add(total: ptr32, cells: ptr32, end: int) -> int:
     """Up to 120 times: within ±2**28."""
-    while i > 0:
-        i -= 1
-        total[i] = (total[i] << pad >> pad) + (cells[i] << pad >> pad)
+    i = 0
+    while i < end:
+        total[i] = total[i] + cells[i]
+        i += 1
     return 0
 
 
 @micropython.viper
 def median(target: ptr32, one: ptr32, other: ptr32, i: int, pad: int) -> int:
     """Of the three, cell by cell."""
-    while i > 0:
+    while i:
         i -= 1
         low = one[i] << pad >> pad
         high = other[i] << pad >> pad
@@ -134,9 +146,12 @@ def median(target: ptr32, one: ptr32, other: ptr32, i: int, pad: int) -> int:
 @micropython.viper
 def normalise(total: ptr32, pad: int, spectra: int, i: int, baseline: int) -> int:
     """The mean spectrum minus a baseline within ±2**21: within ±2**22."""
-    while i > 0:
+    while i:
         i -= 1
-        total[i] = ((total[i] << pad >> pad) + (spectra >> 1)) // spectra - baseline
+        x = total[i]
+        if spectra > 1:
+            x = ((spectra >> 1) + x << pad >> pad) // spectra
+        total[i] = x - baseline
     return 0
 
 
@@ -149,19 +164,24 @@ def bend(level: ptr32, out: ptr32, pad: int, last: int, half: int, bits: int) ->
     middle = half * (half + 1)
     i = 0
     while i <= last:
-        total = middle * (level[i] << pad >> pad) + (1 << bits >> 1)
+        total = middle * level[i] + (1 << bits >> 1)
+        room = last - i
+        if room > i:
+            room = i
         j = half
-        while j > 0:
+        while j > room:
             left = i - j
             if left < 0:
                 left = 0
             right = i + j
             if right > last:
                 right = last
-            both = (level[left] << pad >> pad) + (level[right] << pad >> pad)
-            total += (middle - 3 * j * j) * both
+            total += (middle - 3 * j * j) * (level[left] + level[right])
             j -= 1
-        out[i] = total >> bits
+        while j:
+            total = (level[i - j] + level[i + j]) * (j * -3 * j + middle) + total
+            j -= 1
+        out[i] = total << pad >> pad >> bits
         i += 1
     return 0
 
@@ -184,40 +204,43 @@ def blend(
     """
     while i < end:
         x = position
-        if x > most:
-            x = most
+        stop = i + 1  # up to where no position needs to be held
         if x < 0:
             x = 0
-        j = x >> 15
-        y = source[j] << pad >> pad
-        y += ((((source[j + 1] << pad >> pad) - y + 4) >> 3) * ((x >> 7) & 255) + 16) >> 5
-        y = ((y >> 10) * factor + ((y & 1023) * factor >> 10) + 2) >> 2
-        y += target[i] << pad >> pad
-        if y > 16777216:
-            y = 16777216
-        if y < -16777216:
-            y = -16777216
-        target[i] = y
-        position += step
-        i += 1
+        elif x > most:
+            x = most
+        else:
+            stop += (most - x) // step
+        if stop > end:
+            stop = end
+        position += (stop - i) * step
+        while i < stop:
+            j = x >> 15
+            y = source[j] << pad >> pad
+            y = (((((source[j + 1] << pad >> pad) - y + 4) >> 3) * (x >> 7 & 255) + 16) >> 5) + y
+            y = ((y & 1023) * factor >> 10) + 2 + (y >> 10) * factor >> 2
+            y = (target[i] << pad >> pad) + y
+            if y + 16777216 >> 25:
+                y = 16777216 if y > 0 else -16777216
+            target[i] = y
+            x += step
+            i += 1
     return 0
 
 
 @micropython.viper
-def smooth(values: ptr32, last: ptr32, pair: ptr32, i: int, pad: int) -> int:
-    """1:2:1 over slices, in place."""
-    while i > 0:
+def smooth(values: ptr32, older: ptr32, last: ptr32, i: int, pad: int) -> int:
+    """1:2:1 over slices, in place. `older` gets the values as they were."""
+    while i:
         i -= 1
-        x = values[i] << pad >> pad
-        both = x + (last[i] << pad >> pad)
-        values[i] = (both + (pair[i] << pad >> pad) + 2) >> 2
-        pair[i] = both
-        last[i] = x
+        x = values[i]
+        values[i] = (x + older[i] + (last[i] << 1) + 2) << pad >> pad >> 2
+        older[i] = x
     return 0
 
 
 @micropython.viper
-def next_maximum(values: ptr32, pad: int, threshold: int, i: int, last: int, flip: int) -> int:
+def next_maximum(values: ptr32, threshold: int, pad: int, i: int, last: int, flip: int) -> int:
     """The first maximum above `threshold` from `i` to `last`, or 0. A `flip` of -1 negates all."""
     while i <= last:
         x = (values[i] << pad >> pad) ^ flip
@@ -227,6 +250,16 @@ def next_maximum(values: ptr32, pad: int, threshold: int, i: int, last: int, fli
                     return i
         i += 1
     return 0
+
+
+@micropython.viper
+def total(values: ptr32, pad: int, end: int, i: int) -> int:
+    """Of up to 15 values: within ±2**28."""
+    result = 0
+    while i < end:
+        result += values[i]
+        i += 1
+    return result << pad >> pad
 
 
 @micropython.viper
@@ -253,21 +286,27 @@ def products(rows: ptr32, out: ptr32, pad: int, count: int, stride: int) -> int:
     k = 0
     one = 0
     while one < 5 * stride:
-        other = one
-        while other < 5 * stride:
+        i = one
+        while i < one + count:
+            x = rows[i] << pad >> pad
+            if x > 8191:
+                x = 8191
+            if x < -8191:
+                x = -8191
+            rows[i] = x
+            i += 1
+        one += stride
+    one = 0
+    while one < 5 * stride:
+        apart = 0
+        while one + apart < 5 * stride:
             total = 0
-            i = count
-            while i > 0:
+            i = one + count
+            while i > one:
                 i -= 1
-                x = rows[other + i] << pad >> pad
-                if x > 8191:
-                    x = 8191
-                if x < -8191:
-                    x = -8191
-                rows[other + i] = x
-                total += x * (rows[one + i] << pad >> pad) >> 2
+                total = (rows[i + apart] * rows[i] << pad >> pad >> 2) + total
             out[k] = total
             k += 1
-            other += stride
+            apart += stride
         one += stride
     return 0
