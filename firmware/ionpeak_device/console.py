@@ -18,6 +18,7 @@ _SENDING = const(0x50100090)  # the control word of the endpoint that the consol
 _AVAILABLE = const(1 << 10)  # in each half of it: a packet waits for the host
 _FRAME = const(0x50110048)  # SOF_RD, which a host that is awake counts up every millisecond
 _ASLEEP_MS = const(3)
+_FEW = const(8)  # bytes that are written one by one, before the quick way is tried again
 
 
 class Console:
@@ -66,9 +67,9 @@ class Rp2Console(Console):
             return 0
         word = machine.mem16[_SENDING]
         if (word | machine.mem16[_SENDING + 2]) & _AVAILABLE:
-            return 0 if self.bulk else super().write(data)
+            return 0 if self.bulk else super().write(data[:_FEW])
         if word == self._stuck:  # no packet was started, or two alike were taken at once
-            return super().write(data[:1] if self.bulk else data)
+            return super().write(data[: 1 if self.bulk else _FEW])
         # No packet is on its way, so the 256 bytes of buffer are empty; a `Link` offers fewer.
         count = len(data)  # old rp2 firmware stalls on a multiple of 64
         write: Any = sys.stdout.buffer.write

@@ -14,6 +14,8 @@ TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from .interfaces import Guard, Port
 
+    Frame = tuple[int, int, int, int, memoryview]
+
 _LINGER_MS = const(1000)  # requests come in bursts, so their code stays for so long after one
 _SHED_EVERY_MS = const(10_000)  # what a fault has loaded
 
@@ -24,6 +26,8 @@ class Device:
     def __init__(self, port: "Port", watchdog: "Guard", path: str) -> None:
         self.board = Board(Link(port), watchdog, path)
         self._used_at = self._linger_ms = 0
+        # A builder's source must not end the firmware.
+        self._ending = heap.Catching((Exception, SystemExit), self._end_by)
 
     def serve(self) -> None:
         """Run until Ctrl-C, or until the port closes for good.
@@ -61,15 +65,10 @@ class Device:
         control.shut_down(self.board, on_purpose)
 
     def _step(self) -> None:
+        """One turn. This and what it calls for a spectrum are kept small: see `heap.Catching`."""
         board = self.board
         board.watchdog.feed()
-        link = board.link
-        try:
-            frame = link.receive()
-        except MemoryError:  # the host will send it again
-            frame = None
-            if not (board.run or board.ready):
-                board.drop_buffers()
+        link, frame = board.link, self._receive()
         if frame and frame[1] > report.REPLY:  # not the echo of a report
             self._answer(frame)
             if board.restart:
@@ -84,21 +83,29 @@ class Device:
         if not (link.flush() or busy or frame):
             link.port.wait()
 
+    def _receive(self) -> "Frame | None":
+        board = self.board
+        try:
+            return board.link.receive()
+        except MemoryError:  # the host will send it again
+            if not (board.run or board.ready):
+                board.drop_buffers()
+            return None
+
     def _advance(self) -> bool:
         """Move the run on, or start one that is due. True if a spectrum was processed."""
         board, busy = self.board, False
-        try:
-            if board.run:
-                busy = board.run.step()
-            else:
-                from . import control
-
-                control.idle(board)
-        except (Exception, SystemExit) as error:  # a builder's source must not end the firmware
-            self._end_by(error)
+        with self._ending:
+            busy = board.run.step() if board.run else self._idle()
         if board.tap and not board.tap.step(board.run if busy else None):
             board.tap = None
         return busy
+
+    def _idle(self) -> bool:
+        from . import control
+
+        control.idle(self.board)
+        return False
 
     def _end_by(self, error: BaseException) -> None:
         board = self.board
@@ -113,7 +120,7 @@ class Device:
             from . import control
         control.end_by(board, error)
 
-    def _answer(self, frame: "tuple[int, int, int, int, memoryview]") -> None:
+    def _answer(self, frame: "Frame") -> None:
         board, (_, kind, host, number, _) = self.board, frame
         if board.tap:
             board.tap.hear(host)

@@ -60,6 +60,6 @@ def explain(error: BaseException) -> str:
         folders = file.replace("\\", "/").split("/")
         shipped = "ionpeak_device" in folders[-3:-1] or folders[-2:-1] in (["kernels"], ["report"])
         core = folders[-2:-1] == ["ionpeak"] and "ionpeak." + folders[-1][:-3] in sys.modules
-        if not (shipped or core or file.startswith("<") or "json" in folders):
+        if file.endswith(".py") and not (shipped or core or "json" in folders):  # `deploy` cuts it
             return f"{text} ({folders[-1]}, line {line})"
     return text

@@ -9,19 +9,27 @@ import sys
 
 from ionpeak.checks import const
 
+TYPE_CHECKING = const(False)
+if TYPE_CHECKING:
+    from collections.abc import Callable
+    from typing import Any
+
 LIMITED = sys.implementation.name == "micropython"
 # No spectrum needs these. They are imported inside the functions that do, and `shed` again.
 _ON_DEMAND = const(
     "requests configuring control rig connections blanks dating tap store config wiring faults"
 )
+# The core's modules as `deploy` merges them, each before those that it imports.
+_LARGE = const(("extractor", "deconvolve", "chain", "scan", "rip", "instrument"))
 ROOMY_BYTES = 64_000  # with less that is free, pieces of several KB cannot be counted on
 _PROBE_WORDS = const(60)  # too many for the small holes, which stay when the rest is full
-_MARGIN_BYTES = const(16_000)  # for the garbage of two spectra, until the next spare moment
+_MARGIN_BYTES = const(11_000)  # for the garbage of the next spectrum
 # `sys.path` is among the first objects on the heap. An ESP32's heap has several parts.
 _END = 0
 if LIMITED and sys.platform != "esp32":
     _END = id(sys.path) + gc.mem_alloc() + gc.mem_free()  # type: ignore[attr-defined]
 
+_first: object = None  # see `collect`
 _threshold = getattr(gc, "threshold", lambda count: None)
 
 
@@ -40,6 +48,26 @@ class Loading:
 
     def __exit__(self, *_: object) -> None:
         _threshold(-1)
+
+
+class Catching:
+    """Within `with` it, an error of these `kinds` ends the block and goes to `handle`.
+
+    `except ... as` would make a function's frame too large for the stack. On the heap, one that
+    lasts for a whole spectrum leaves a hole, from which the next search for room begins each time.
+    """
+
+    def __init__(self, kinds: "Any", handle: "Callable[[Any], None]") -> None:
+        self._kinds, self._handle = kinds, handle
+
+    def __enter__(self) -> None:
+        pass
+
+    def __exit__(self, kind: object, error: object, trace: object) -> bool:
+        caught = isinstance(error, self._kinds)
+        if caught:
+            self._handle(error)
+        return caught
 
 
 def unload(name: str) -> None:
@@ -70,8 +98,16 @@ def learn_names() -> None:
 
 
 def collect() -> None:
+    """Collect the garbage, in half the time that the allocator would take by itself.
+
+    The collector can note only 64 objects that it has yet to look at. If there are more, it goes
+    through the heap twice. It begins at this module, so from here it gets the large ones in turn.
+    """
+    global _first
     if LIMITED:
+        _first = list(map(sys.modules["ionpeak"].__dict__.get, _LARGE))
         gc.collect()
+        _first = None
 
 
 def free_bytes(just_collected: bool = False) -> int:
@@ -93,5 +129,5 @@ def collect_if_due(free: int) -> bool:
     """
     due = 0 < _END - id((free,) * _PROBE_WORDS) < min(_MARGIN_BYTES, free >> 1)
     if due:
-        gc.collect()
+        collect()
     return due

@@ -141,7 +141,7 @@ def _is_users(name: str) -> bool:
 def _extractor_class(settings: "Config") -> "Any":
     """A board has no room for the code of both modes."""
     if settings.get("monitor"):
-        heap.shed("extractor", "ionpeak.")
+        heap.shed("extractor deconvolve chain", "ionpeak.")
         from ionpeak import Reducer
 
         return Reducer

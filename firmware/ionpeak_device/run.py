@@ -1,7 +1,7 @@
 """One measurement: spectra from a source, through the extractor, into reports.
 
-What takes time (collecting garbage, writing to the flash) is done after a spectrum that was
-quicker than usual. Only an alarm does not wait for that.
+What takes time, such as writing to the flash, is done after a spectrum that was quicker than usual.
+Only an alarm and the collection of garbage do not wait for that.
 """
 
 import struct
@@ -76,6 +76,7 @@ class Run:
         about["health"] = self.health.state  # as last reported
         self._run_s: float = config["run_s"] or _LATEST_S
         self._status_s: float = config["status_s"]
+        self._refusing = heap.Catching(SpectrumError, self._refuse)
         extractor.status.clear()
 
     def start(self) -> None:
@@ -102,33 +103,9 @@ class Run:
             return False
         if self._run_s <= retention_s < _LATEST_S:
             raise EOFError
-        began_us = ticks_us()
         self._stuck += 1
-        try:
-            self._process(retention_s)
-        except SpectrumError as error:
-            if not self.refused:  # the rest show in the count
-                self.warn(f"spectrum refused: {error}")
-            self.refused += 1
-            self.slow = False
-            return True
-        took_us = ticks_diff(ticks_us(), began_us)
-        if not self.spectra:
-            self._status_at_s, self._usual_us = retention_s, took_us
-            self._status_due_s = retention_s + self._status_s
-            self._header_due_s = retention_s + _HEADER_EVERY_S
-        advanced = retention_s > self.retention_s or not self.spectra
-        self.retention_s = retention_s
-        self.spectra += 1
-        if advanced:
-            self._beat()
-        self._count_time(took_us)
-        if retention_s >= self._status_due_s:
-            self._send_status(retention_s >= self._keep_due_s)
-        if self._spare and (self._timed or not self._status_s):  # a status is a chore too
-            self._use_spare_time()
-        if self.recorder and len(self.recorder.waiting) > _URGENT:
-            self._write()
+        with self._refusing:
+            self._take(retention_s)
         return True
 
     def finish(self, with_peaks: bool) -> None:
@@ -184,6 +161,38 @@ class Run:
                 feed()
             self._write()
         self._write(True)
+
+    def _take(self, retention_s: float) -> None:
+        began_us = ticks_us()
+        self._process(retention_s)
+        took_us = ticks_diff(ticks_us(), began_us)
+        if not self.spectra:
+            self._status_at_s, self._usual_us = retention_s, took_us
+            self._status_due_s = retention_s + self._status_s
+            self._header_due_s = retention_s + _HEADER_EVERY_S
+        advanced = retention_s > self.retention_s or not self.spectra
+        self.retention_s = retention_s
+        self.spectra += 1
+        if advanced:
+            self._beat()
+        self._count_time(took_us)
+        if retention_s >= self._status_due_s:
+            self._send_status(retention_s >= self._keep_due_s)
+        if heap.collect_if_due(self.free_bytes):  # at once, as in the next spectrum it takes longer
+            self._spare = False
+            if retention_s >= self._survey_due_s:
+                self._survey_due_s = retention_s + _SURVEY_EVERY_S
+                self.free_bytes = heap.free_bytes(True)
+        elif self._spare and (self._timed or not self._status_s):  # a status is a chore too
+            self._use_spare_time()
+        if self.recorder and len(self.recorder.waiting) > _URGENT:
+            self._write()
+
+    def _refuse(self, error: SpectrumError) -> None:
+        if not self.refused:  # the rest show in the count
+            self.warn(f"spectrum refused: {error}")
+        self.refused += 1
+        self.slow = False
 
     def _process(self, retention_s: float) -> None:
         peaks = self.extractor.feed(self.source.spectrum, retention_s)
@@ -312,12 +321,9 @@ class Run:
         self._timed = self._busy_us = self._worst_us = 0
 
     def _use_spare_time(self) -> None:
-        """One chore at most. Garbage comes first, lest it fill the heap in a slow spectrum."""
+        """One chore at most."""
         now_s, recorder = self.retention_s, self.recorder
-        if heap.collect_if_due(self.free_bytes):
-            if now_s >= self._survey_due_s:
-                self._survey_due_s, self.free_bytes = now_s + _SURVEY_EVERY_S, heap.free_bytes(True)
-        elif now_s >= self._header_due_s:
+        if now_s >= self._header_due_s:
             self._header_due_s = now_s + _HEADER_EVERY_S
             try:
                 self.send_header()
