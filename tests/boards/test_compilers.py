@@ -6,15 +6,23 @@ from pathlib import Path
 import pytest
 
 from emulation import compilers, emulator, machine_code, viper_reference, viper_source
+from ionpeak_host.device.payload import for_arch
 from ionpeak_host.errors import IonpeakError
 
 ROOT = Path(__file__).parents[2]
-VIPERS = {
-    f"{path.stem}.{function.node.name}": function
+TEXTS = {
+    path: path.read_text(encoding="utf-8")
     for folder in ("shared", "firmware")
     for path in sorted((ROOT / folder).rglob("*.py"))
-    for function in viper_source.functions(path.read_text(encoding="utf-8"))
 }
+# As a board compiles them itself, and as `deploy` changes them.
+VARIANTS = {
+    function.source: (f"{path.stem}.{function.node.name}{variant}", function)
+    for path, text in TEXTS.items()
+    for variant, source in (("-deployed", for_arch(text, "armv6m")), ("", text))
+    for function in viper_source.functions(source)
+}
+VIPERS = dict(VARIANTS.values())
 # RISC-V came with 1.24. The mpy-cross packages 1.24 and 1.25 give it broken stack frames.
 BUILDS = [
     (release, arch)
@@ -71,9 +79,9 @@ def faults(function, builds=BUILDS):
 
 
 def test_no_viper_function_is_overlooked():
-    paths = [*(ROOT / "shared").rglob("*.py"), *(ROOT / "firmware").rglob("*.py")]
-    lines = [line.strip() for path in paths for line in path.read_text("utf-8").splitlines()]
-    assert len(VIPERS) == sum(line.startswith("@micropython.viper") for line in lines) > 0
+    lines = [line.strip() for text in TEXTS.values() for line in text.splitlines()]
+    marked = sum(line.startswith(("@micropython.viper", "@machine_code")) for line in lines)
+    assert len({name.removesuffix("-deployed") for name in VIPERS}) == marked > 0
 
 
 @pytest.mark.parametrize("name", VIPERS)

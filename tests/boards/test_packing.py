@@ -7,7 +7,9 @@ import sys
 import pytest
 
 from ionpeak import Settings
+from ionpeak_device import heap
 from ionpeak_host.device import packing, payload
+from ionpeak_host.device.renaming import defined_in
 
 SOURCES = {name: path.read_text(encoding="utf-8") for name, path in payload.sources().items()}
 # Between them, these runs reach every stage, and the ways to recover.
@@ -76,14 +78,49 @@ def test_it_has_fewer_names_and_loses_none(packed):
     assert foreign_after <= foreign_before | Settings().as_dict().keys()
 
 
-def test_every_module_can_still_be_imported_by_its_name(packed):
-    assert packed.keys() == SOURCES.keys() | {"ionpeak/core.py"}
+def text_of(packed, module):
+    path = module.replace(".", "/")
+    return packed.get(f"{path}.py", packed.get(f"{path}/__init__.py", ""))
+
+
+def imports(packed, module, nodes=lambda tree: tree.body):
+    found = [n for n in nodes(ast.parse(text_of(packed, module))) if isinstance(n, ast.ImportFrom)]
+    return [(node.module, alias.name) for node in found for alias in node.names]
+
+
+def test_what_is_imported_from_a_merged_module_is_there_even_inside_a_function(packed):
+    heads = {row[-1]: defined_in(ast.parse(text_of(packed, row[-1]))) for row in packing.ROWS}
+    for path in packed:
+        for module, name in imports(packed, path.removesuffix(".py"), ast.walk):
+            assert name in heads.get(module, [name]), f"{path}: {module}.{name}"
+
+
+def test_every_module_can_still_be_imported_by_its_name_with_all_that_it_defines(packed):
+    assert packed.keys() == SOURCES.keys()
+    for path, source in SOURCES.items():
+        wanted = {name for name in defined_in(ast.parse(source)) if name[0] != "_"}
+        tree = ast.parse(packed[path])
+        imported = {n.asname or n.name for n in ast.walk(tree) if isinstance(n, ast.alias)}
+        assert wanted - {"TYPE_CHECKING"} <= imported | set(defined_in(tree)), path
 
 
 def test_the_extractor_is_loaded_only_when_it_is_used(packed):
-    assert "ionpeak.extractor" not in packed["ionpeak/__init__.py"] + packed["ionpeak/reducer.py"]
+    large = {f"ionpeak.{name}" for name in ("extractor", "deconvolve", "chain", "points")}
+    needed = {"ionpeak", "ionpeak.reducer", "ionpeak_device.device", "ionpeak_device.monitor"}
+    for _ in range(8):
+        needed |= {module for name in needed for module, _ in imports(packed, name)}
+    assert "ionpeak.scan" in needed and not needed & large
     assert "class Extractor" in packed["ionpeak/extractor.py"]
-    assert len(packed["ionpeak/extractor.py"]) > 0.7 * len(packed["ionpeak/core.py"])
+
+
+def test_the_collector_is_led_to_the_merged_modules_and_can_note_all_of_each(packed):
+    heads = [row[-1] for row in packing.ROWS if len(row) > 1 and row[-1].startswith("ionpeak.")]
+    assert heads == [f"ionpeak.{name}" for name in reversed(heap._LARGE)]
+    for head in heads:
+        tree = ast.parse(text_of(packed, head))
+        values = [node.value for node in ast.walk(tree) if isinstance(node, ast.Constant)]
+        assert len({value for value in values if isinstance(value, float)}) < 50
+        assert sum(isinstance(node, ast.FunctionDef | ast.ClassDef) for node in tree.body) < 30
 
 
 def test_a_name_that_two_merged_modules_define_is_refused():

@@ -20,7 +20,7 @@ NUMBERS = {"armv6m": 4, "armv7emsp": 7, "armv7emdp": 8, "xtensawin": 10, "rv32im
 def test_everything_compiles(arch, mpy):
     modules = payload.sources()
     files = payload.compiled(modules, payload.Target(arch, mpy))
-    assert set(files) == {name.replace(".py", ".mpy") for name in [*modules, "ionpeak/core.py"]}
+    assert set(files) == {name.replace(".py", ".mpy") for name in modules}
     assert {content[:2] for content in files.values()} == {b"M\x06"}
     assert divmod(files["ionpeak/kernels/viper.mpy"][2], 4) == (NUMBERS[arch], int(mpy[-1]))
 
@@ -54,3 +54,9 @@ def test_package_json_is_in_step_with_the_files():
     assert written == package_json.text(), "run `python tools/package_json.py`"
     urls = dict(json.loads(written)["urls"])
     assert urls["ionpeak/extractor.py"] == "shared/ionpeak/extractor.py"
+
+
+def test_every_module_has_a_constant_so_that_its_table_keeps_nothing_else_alive():
+    for name, mpy in payload.compiled(payload.sources(), payload.Target("armv6m")).items():
+        behind_count_of_names = 6 if mpy[4] & 128 else 5
+        assert mpy[behind_count_of_names], name

@@ -68,7 +68,9 @@ def installed(core: Path | None = None, *, lines: bool = False, **extra: Path) -
     sources = modules(core) | {f"{name}.py": path for name, path in extra.items()}
     files = payload.compiled(sources, payload.Target("armv6m"), pack=not lines)
     for name, path in sources.items() if lines else ():
-        content = compile_module(path.read_text(encoding="utf-8"), name, "armv6m", lines=True)
+        content = compile_module(
+            payload.for_arch(path.read_text("utf-8"), "armv6m"), name, "armv6m", lines=True
+        )
         files[name.removesuffix(".py") + ".mpy"] = content
     return {f"lib/{name}": content for name, content in files.items()}
 

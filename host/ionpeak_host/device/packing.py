@@ -1,71 +1,124 @@
-"""The board's source, rewritten to take less of its heap.
+"""The board's source, rewritten to take less of its heap and its time.
 
 MicroPython keeps a table for each module, and each distinct name for good. So the core's modules
-are merged into two, and names that nothing else can refer to are replaced by a few short ones. One
-has what every run needs. The other has the extractor, and is loaded on first use, as a monitoring
-board has no room for it. What the code does, and every public name and import path, stay the same.
+are merged into a few, and names that nothing else can refer to are replaced by a few short ones.
+What the code does, and every public name and import path, stay the same.
 """
 
 import ast
 from collections import Counter
+from collections.abc import Container
 
-from ionpeak_host.device.renaming import arguments_of, defined_in, rename, shorten, shorten_private
+from ionpeak_host.device.renaming import (
+    arguments_of,
+    defined_in,
+    rename,
+    shorten,
+    shorten_inherited,
+    shorten_private,
+)
 
-MERGED = "ionpeak.core"
 _ROOT, _EXTRACTOR = "ionpeak", "ionpeak.extractor"
+# Each row is merged into its last module, and imports only from the rows above it. A monitoring
+# board does without the core's last three. Fewer rows would make a collection take twice as long:
+# see `ionpeak_device.heap.collect`.
+ROWS = [
+    [f"{package}.{name}" for name in names.split()]
+    for package, names in (
+        (_ROOT, "checks shape status peak settings instrument"),
+        (_ROOT, "kernels.base grid equations finder rip"),
+        (_ROOT, "noise widths scan"),
+        (_ROOT, "kernels.fixed"),
+        (_ROOT, "background leftover align column slices chain"),
+        (_ROOT, "elution saturation curve deconvolve"),
+        (_ROOT, "candidate judge swing examination extractor"),
+        ("ionpeak_device", "link outputs state board"),
+        ("ionpeak_device", "health run"),
+    )
+]
 _OBSERVED = {"Background", "Candidate", "Model"}  # what an observer is given
+# A built-in is sought in all of its module's table first, which takes longer than to call it.
+_BUILT_INS = "abs", "len", "max", "min", "round"
+# A module without constants points behind its table, and keeps alive whatever comes to lie there.
+_A_CONSTANT = "\n[...]\n"
 Trees = dict[str, ast.Module]
 
 
 def packed(sources: dict[str, str]) -> dict[str, str]:
-    """The packed source for each path in `sources`, and for the merged module."""
+    """The packed source for each path in `sources`."""
     paths = {_module_name(path): path for path in sources}
     trees = {name: _bare(ast.parse(sources[path]), path) for name, path in paths.items()}
-    merged = _needed(trees, paths)
-    for number, name in enumerate(merged):
+    homes = {name: row[-1] for row in ROWS for name in row}
+    for number, name in enumerate(homes):
         rename(trees[name], {n: f"{n}_{number}" for n in defined_in(trees[name]) if n[0] == "_"})
-    names = Counter(n for name in merged for n in defined_in(trees[name]))
+    names = Counter(n for name in homes for n in defined_in(trees[name]))
     if twice := [name for name, times in names.items() if times > 1]:
-        raise ValueError(f"the core's modules cannot be merged: each of {twice} is defined twice")
-
-    homes = _homes(trees, merged)
-    bodies = {name: [n for n in trees[name].body if not _imports(n, merged)] for name in merged}
-    public = {name: [n for n in defined_in(trees.pop(name)) if n[0] != "_"] for name in merged}
+        raise ValueError(f"the modules cannot be merged: each of {twice} is defined twice")
+    constants = _inline_integers(trees, homes)
+    public = {name: [n for n in defined_in(trees[name]) if n[0] != "_"] for name in homes}
     exported = _exported(trees[_ROOT])
     _postpone_extractor(trees[_ROOT])
-    core = ast.Module([node for body in bodies.values() for node in body], [])
-    for tree in (core, *trees.values()):
-        for node in ast.walk(tree):
-            if isinstance(node, ast.ImportFrom) and node.module in merged:
-                node.module = homes[node.module]
-    short = shorten(core, trees.values(), exported | _OBSERVED)
+
+    bodies = {
+        name: [node for node in trees.pop(name).body if not _imports(node, row)]
+        for row in ROWS
+        for name in row
+    }
+    merged = ast.Module([node for body in bodies.values() for node in body], [])
+    in_place = {name for row in ROWS for name in public[row[-1]]}
+    short = shorten(merged, trees.values(), exported | _OBSERVED, in_place)
     for tree in trees.values():
-        shorten_private(tree, [core, *trees.values()])
-    texts = {paths[name]: _text(tree) for name, tree in trees.items()}
+        shorten_private(tree, [merged, *trees.values()])
+    shorten_inherited([merged, *trees.values()])
+    for tree in (merged, *trees.values()):
+        for node in ast.walk(tree):
+            if isinstance(node, ast.ImportFrom) and node.module in homes:
+                node.module = homes[node.module]
+                node.names = [ast.alias(short.get(n.name, n.name), n.asname) for n in node.names]
+
+    texts = {name: _text(tree) for name, tree in trees.items()}
     for name, defined in public.items():
         listed = ", ".join(f"{short.get(n, n)} as {n}" for n in defined)
-        texts[paths[name]] = f"from {homes[name]} import {listed}"
-    common, extractor = (
-        ast.Module([node for name in merged if homes[name] == home for node in bodies[name]], [])
-        for home in (MERGED, _EXTRACTOR)
-    )
-    used = {node.id for node in ast.walk(extractor) if isinstance(node, ast.Name)}
-    borrowed = ", ".join(sorted(used.intersection(defined_in(common))))
-    texts[paths[_EXTRACTOR]] = f"from {MERGED} import {borrowed}\n{_text(extractor)}"
-    return texts | {MERGED.replace(".", "/") + ".py": _text(common)}
+        texts[name] = f"from {homes[name]} import {listed}\n{constants[name]}"
+    for row in ROWS:
+        tree = ast.Module([node for name in row for node in bodies[name]], [])
+        bound = "".join(f"{name} = {name}\n" for name in _BUILT_INS if name in _used(tree))
+        texts[row[-1]] = bound + _text(tree)
+    return {paths[name]: text + _A_CONSTANT for name, text in texts.items()}
 
 
-def _homes(trees: Trees, merged: list[str]) -> dict[str, str]:
-    """Where each of the `merged` modules goes: to the extractor, if nothing else imports it."""
-    common: set[str] = set()
-    importers = [name for name in trees if name not in merged]
-    while importers:
-        for node in ast.walk(trees[importers.pop()]):
-            if isinstance(node, ast.ImportFrom) and node.module in merged:
-                if node.module not in (*common, _EXTRACTOR):
-                    common.add(node.module)
-                    importers.append(node.module)
-    return {name: MERGED if name in common else _EXTRACTOR for name in merged}
+def _used(tree: ast.AST) -> set[str]:
+    return {node.id for node in ast.walk(tree) if isinstance(node, ast.Name)}
+
+
+def _inline_integers(trees: Trees, homes: dict[str, str]) -> dict[str, str]:
+    """Put the merged modules' whole constants in place of their names, in all that import them.
+
+    A module that is merged into another loses their definitions, which are returned.
+    """
+    values: dict[str, int] = {}
+    taken = dict.fromkeys(homes, "")
+    for name, home in homes.items():
+        for node in list(trees[name].body):
+            if isinstance(node, ast.Assign) and isinstance(target := node.targets[0], ast.Name):
+                if target.id.isupper() and _used(node.value) <= values.keys():
+                    if type(value := eval(ast.unparse(node.value), {}, values)) is int:
+                        values[target.id] = value
+                        if name != home:
+                            trees[name].body.remove(node)
+                            taken[name] += f"{target.id} = {value}\n"
+    for name, tree in trees.items():
+        known = set(values) if name in homes else set()
+        for node in [node for node in tree.body if _imports(node, homes)]:
+            assert isinstance(node, ast.ImportFrom)
+            known |= {alias.name for alias in node.names} & values.keys()
+            node.names = [alias for alias in node.names if alias.name not in values]
+            if not node.names:
+                tree.body.remove(node)
+        for use in ast.walk(tree):
+            if isinstance(use, ast.Name) and isinstance(use.ctx, ast.Load) and use.id in known:
+                use.id = str(values[use.id])
+    return taken
 
 
 def _postpone_extractor(package: ast.Module) -> None:
@@ -141,23 +194,5 @@ def _bare(tree: ast.Module, path: str) -> ast.Module:
     return tree
 
 
-def _imports(node: ast.AST, modules: list[str]) -> bool:
+def _imports(node: ast.AST, modules: Container[str]) -> bool:
     return isinstance(node, ast.ImportFrom) and node.module in modules
-
-
-def _needed(trees: Trees, paths: dict[str, str]) -> list[str]:
-    """The plain modules that importing the core loads, each behind those that it imports."""
-    order: list[str] = []
-    seen = set()
-
-    def visit(name: str) -> None:
-        if name not in seen:
-            seen.add(name)
-            for node in trees[name].body:
-                if isinstance(node, ast.ImportFrom) and node.module in trees:
-                    visit(node.module)
-            if not paths[name].endswith("__init__.py"):
-                order.append(name)
-
-    visit(_ROOT)
-    return order

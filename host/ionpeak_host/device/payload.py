@@ -67,8 +67,17 @@ def _check_for_risc_v(compiler: Path) -> None:
         )
 
 
-def _texts(modules: dict[str, Path], pack: bool) -> dict[str, str]:
-    texts = {name: path.read_text(encoding="utf-8") for name, path in modules.items()}
+def for_arch(text: str, arch: str) -> str:
+    """Where there is machine code with 32-bit words, the loops that are marked for it become viper,
+    and no loop needs to extend the sign of what it reads.
+    """
+    if not arch or "64" in arch:
+        return text
+    return text.replace("@machine_code\n", "@micropython.viper\n").replace(" << pad >> pad", "")
+
+
+def _texts(modules: dict[str, Path], arch: str, pack: bool) -> dict[str, str]:
+    texts = {name: for_arch(path.read_text("utf-8"), arch) for name, path in modules.items()}
     if pack and "ionpeak/__init__.py" in texts:
         return packed(texts)
     return texts
@@ -96,9 +105,10 @@ def compiled(modules: dict[str, Path], target: Target, pack: bool = True) -> dic
     with tempfile.TemporaryDirectory() as folder:
         output = Path(folder) / "module.mpy"
         source = Path(folder) / "module.py"
-        for name, text in _texts(modules, pack).items():
+        for name, text in _texts(modules, target.arch, pack).items():
             source.write_text(text, encoding="utf-8")
-            command = [str(compiler), *flags, "-s", name, "-o", str(output), str(source)]
+            label = Path(name).stem  # for tracebacks; the heap holds this name anyway
+            command = [str(compiler), *flags, "-s", label, "-o", str(output), str(source)]
             result = subprocess.run(command, capture_output=True, text=True)
             if result.returncode == 0:
                 files[name.removesuffix(".py") + ".mpy"] = output.read_bytes()

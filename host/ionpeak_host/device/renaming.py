@@ -38,11 +38,14 @@ def rename(scope: ast.Module | ast.FunctionDef, names: dict[str, str]) -> None:
             node.name = names.get(node.name, node.name)
 
 
-def shorten(module: ast.Module, others: Iterable[ast.Module], public: set[str]) -> dict[str, str]:
+def shorten(
+    module: ast.Module, others: Iterable[ast.Module], public: set[str], named: set[str]
+) -> dict[str, str]:
     """Rename what only `module` refers to. Gives the new names of those at its top level.
 
     The `public` classes keep their names, their attributes and their arguments. So does whatever
-    the `others` mention, and whatever stands in a text or as a keyword anywhere.
+    the `others` mention, and whatever stands in a text or as a keyword anywhere. What is
+    `named` keeps its own name only.
     """
     outside = [node for tree in others for node in ast.walk(tree)]
     everywhere = [*outside, *ast.walk(module)]
@@ -52,7 +55,11 @@ def shorten(module: ast.Module, others: Iterable[ast.Module], public: set[str]) 
     for node in outside:
         if isinstance(node, ast.ClassDef):
             mentioned |= {name for name in _members(node) if not _is_private(name)}
-    _shorten_members(module, public, _texts(everywhere) | mentioned | _FOREIGN)
+    related = _related(everywhere)
+    single = ast.Module([node for node in module.body if node not in related], [])
+    mentioned |= {name for owner in related for name in _members(owner)}
+    mentioned |= _reached([node for owner in related for node in ast.walk(owner)])
+    _shorten_members(single, public, _texts(everywhere) | mentioned | _FOREIGN)
 
     for node in module.body:
         for function in node.body if isinstance(node, ast.ClassDef) else [node]:
@@ -66,7 +73,7 @@ def shorten(module: ast.Module, others: Iterable[ast.Module], public: set[str]) 
         name for node in module.body if isinstance(node, ast.ClassDef) for name in _variables(node)
     }
     alike |= {node.arg for node in ast.walk(module) if isinstance(node, ast.arg)}
-    kept = public | imported | alike | set(defined_in(ast.Module(constants, [])))
+    kept = public | named | imported | alike | set(defined_in(ast.Module(constants, [])))
     names = dict(zip(sorted(set(defined_in(module)) - kept), _short_names("_"), strict=False))
     rename(module, names)
     return names
@@ -75,16 +82,13 @@ def shorten(module: ast.Module, others: Iterable[ast.Module], public: set[str]) 
 def shorten_private(module: ast.Module, everywhere: Iterable[ast.Module]) -> None:
     """Rename its private functions and their arguments, and its classes' private attributes.
 
-    A class that inherits or is inherited from shares those, and keeps them.
+    A class that inherits or is inherited from shares those: see `shorten_inherited`.
     """
     nodes = [node for tree in everywhere for node in ast.walk(tree)]
-    family = [node for node in nodes if isinstance(node, ast.ClassDef) and node.bases]
-    related = {ast.unparse(base).rpartition(".")[2] for node in family for base in node.bases}
-    kept = _texts(nodes) | _reached(nodes)
+    kept, related = _texts(nodes) | _reached(nodes), _related(nodes)
     for owner in module.body:
-        if isinstance(owner, ast.ClassDef) and owner.name not in related:
-            if [ast.unparse(base) for base in owner.bases] in ([], ["Kernels"]):
-                _shorten_members(ast.Module([owner], []), {owner.name}, kept)
+        if isinstance(owner, ast.ClassDef) and owner not in related:
+            _shorten_members(ast.Module([owner], []), {owner.name}, kept)
     keywords = {node.arg or "" for node in nodes if isinstance(node, ast.keyword)}
     kernels = [n for n in module.body if getattr(n, "name", "").endswith("Kernels")]
     inner = [node for owner in kernels for node in ast.walk(owner)]
@@ -97,6 +101,40 @@ def shorten_private(module: ast.Module, everywhere: Iterable[ast.Module]) -> Non
     functions = [node.name for node in module.body if isinstance(node, ast.FunctionDef)]
     private = sorted(set(filter(_is_private, functions)) - kept)
     rename(module, dict(zip(private, _short_names("_"), strict=False)))
+
+
+def shorten_inherited(everywhere: list[ast.Module]) -> None:
+    """Rename the private attributes of related classes, each alike in all of its family."""
+    nodes = [node for tree in everywhere for node in ast.walk(tree)]
+    related, kept = _related(nodes), _texts(nodes) | _reached(nodes)
+    for eldest in {owner.name for owner in related if not _bases(owner)}:
+        family = [owner for owner in related if eldest in (_bases(owner) or {owner.name})]
+        private = {name for owner in family for name in _members(owner) if _is_private(name)}
+        names = dict(zip(sorted(private - kept), _short_names("_"), strict=False))
+        for member in (node for owner in family for node in owner.body):
+            if isinstance(member, ast.FunctionDef):
+                member.name = names.get(member.name, member.name)
+            else:
+                rename(ast.Module([member], []), names)
+            for node in ast.walk(member):
+                if isinstance(node, ast.Attribute):
+                    node.attr = names.get(node.attr, node.attr)
+
+
+def _bases(owner: ast.ClassDef) -> set[str]:
+    """`Kernels` is only an interface."""
+    return {ast.unparse(base).rpartition(".")[2] for base in owner.bases} - {"Kernels"}
+
+
+def _related(nodes: list[ast.AST]) -> list[ast.ClassDef]:
+    """The classes that inherit or are inherited from. None may do both."""
+    classes = [node for node in nodes if isinstance(node, ast.ClassDef)]
+    inherited = {base for owner in classes for base in _bases(owner)}
+    if both := [c.name for c in classes if _bases(c) - {c.name} and c.name in inherited]:
+        raise ValueError(
+            f"the attributes of {both} cannot be renamed: three generations share them"
+        )
+    return [owner for owner in classes if _bases(owner) or owner.name in inherited]
 
 
 def _texts(nodes: list[ast.AST]) -> set[str]:
