@@ -104,10 +104,13 @@ def shorten_private(module: ast.Module, everywhere: Iterable[ast.Module]) -> Non
 
 
 def shorten_inherited(everywhere: list[ast.Module]) -> None:
-    """Rename the private attributes of related classes, each alike in all of its family."""
+    """Rename the private attributes of related classes, each alike in all of its family.
+
+    Those of a `Source` stay, as builders inherit from it too.
+    """
     nodes = [node for tree in everywhere for node in ast.walk(tree)]
     related, kept = _related(nodes), _texts(nodes) | _reached(nodes)
-    for eldest in {owner.name for owner in related if not _bases(owner)}:
+    for eldest in {owner.name for owner in related if not _bases(owner)} - {"Source"}:
         family = [owner for owner in related if eldest in (_bases(owner) or {owner.name})]
         private = {name for owner in family for name in _members(owner) if _is_private(name)}
         names = dict(zip(sorted(private - kept), _short_names("_"), strict=False))
