@@ -78,6 +78,20 @@ class Board:
         self.built_for = self.source = self.extractor = self.known = None
         self.warm = False
 
+    def keep_room(self, settings: "Config") -> None:
+        """For the background that a run will hand on."""
+        cells = 0 if settings.get("monitor") else self.extractor.grid.cells
+        self.known = self.known or [bytearray(4 * cells) for _ in range(2)]
+
+    def make_room(self) -> bool:
+        """Give up the background that was handed on, if there is one. A crowded run can leave the
+        heap without a piece in which to open a module, and can do without these two.
+        """
+        known, self.known, self.warm = bool(self.known), None, False
+        if known and hasattr(self.extractor, "start_from"):
+            self.extractor.start_from(None)
+        return known
+
     def can_clear_heap(self) -> bool:
         return self.heap_is_used and self.watchdog.can_restart
 

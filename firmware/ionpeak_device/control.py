@@ -88,6 +88,8 @@ def _make_run(board: "Board", settings: "Config", on_trial: bool, purpose: str) 
         from . import rig
 
         rig.build(board, settings)
+    if board.can_clear_heap():  # which follows if the last run has left no such room
+        board.keep_room(settings)
     about: Config = {
         "version": __version__,
         "kernels": board.extractor.kernels_name,

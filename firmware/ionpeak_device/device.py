@@ -113,11 +113,15 @@ class Device:
             return
         try:
             from . import control
-        except MemoryError:  # the run's open peaks are lost, but it gets its end
-            board.drop_buffers()
-            if board.run:
-                board.run.extractor = None
-            from . import control
+        except MemoryError:
+            board.make_room()
+            try:
+                from . import control
+            except MemoryError:  # the run's open peaks are lost, but it gets its end
+                board.drop_buffers()
+                if board.run:
+                    board.run.extractor = None
+                from . import control
         control.end_by(board, error)
 
     def _answer(self, frame: "Frame") -> None:
@@ -139,4 +143,6 @@ class Device:
                 board.link.send_pieces(report.REPLY, host, number, reply)
         except MemoryError:  # a request is not worth the run
             board.link.queue(report.REPLY, b"\n")  # the reply may be cut short
-            board.link.send(report.REPLY, host, number, b'{"error":"not enough memory to answer"}')
+            if not board.make_room():  # else the host will ask again
+                refusal = b'{"error":"not enough memory to answer"}'
+                board.link.send(report.REPLY, host, number, refusal)

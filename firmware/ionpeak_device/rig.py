@@ -25,8 +25,9 @@ _OF_LINUX = "stream", "soundcard"
 _BEARING = "instrument", "settings", "source", "source_options", "kernels", "monitor"
 # What a run needs beyond its buffers and the code that is loaded now: its chains, the background
 # that it hands on, the reports that wait, a spectrum's garbage, and holes too small for a buffer.
-_WORK_BYTES = const(22528)
+_WORK_BYTES = const(20480)
 _GARBAGE_BYTES = const(8000)  # between two buffers; a later one fills the hole that it leaves
+_PARTS = const(4)  # a source whose buffers find no piece is weighed with so many times fewer points
 _PIECE_BYTES = const(6144)  # of those in one piece, for long requests and their replies
 
 
@@ -47,16 +48,26 @@ def weigh(board: "Board", settings: "Config") -> bool:
     board.drop_buffers()
     board.heap_is_used = True
     make_source, make_extractor = _makers(settings)
-    free = heap.free_bytes()
-    source = _size_of(make_source, "the source", free)
-    board.watchdog.feed()
-    with heap.Loading(_GARBAGE_BYTES):
-        extractor = _size_of(make_extractor, "the extraction", free)
+    free, name, parts = heap.free_bytes(), "source", 1
+    try:
+        try:
+            source = _size_of(make_source)
+        except MemoryError:  # the heap may only be in pieces, so a coarser spectrum is weighed
+            if not board.can_clear_heap():
+                raise
+            parts = _PARTS
+            source = parts * _size_of(lambda: make_source(_PARTS))
+        board.watchdog.feed()
+        name = "extraction"
+        with heap.Loading(_GARBAGE_BYTES):
+            extractor = _size_of(make_extractor)
+    except MemoryError as error:
+        raise ValueError(_too_large(free, f"the {name} alone does not fit ({error})")) from None
     if heap.LIMITED and free - source - extractor < _WORK_BYTES:
         kib = [(size + 1023) >> 10 for size in (source, extractor, _WORK_BYTES)]
         need = f"these settings need {sum(kib)}: the source {kib[0]}, the extraction {kib[1]}"
         raise ValueError(_too_large(free, f"{need} and a run {kib[2]}"))
-    return heap.LIMITED and free - source - extractor < heap.ROOMY_BYTES
+    return parts > 1 or heap.LIMITED and free - source - extractor < heap.ROOMY_BYTES
 
 
 def build(board: "Board", settings: "Config") -> None:
@@ -75,8 +86,8 @@ def build(board: "Board", settings: "Config") -> None:
                 board.watchdog.feed()
                 with heap.Loading(_GARBAGE_BYTES):
                     board.extractor, board.blank = make_extractor(), None
-                    cells = 0 if settings.get("monitor") else board.extractor.grid.cells
-                    board.known = [bytearray(4 * cells) for _ in range(2)]
+                    board.known = None
+                    board.keep_room(settings)
         except BaseException:
             source.stop()
             raise
@@ -102,10 +113,15 @@ def _makers(settings: "Config") -> "tuple[Any, Any]":
     with heap.Loading():
         extractor_class, source_class = _extractor_class(settings), _source_class(settings)
     heap.shed()
-    return (
-        lambda: source_class(instrument, **settings["source_options"]),
-        lambda: extractor_class(instrument, options, settings["kernels"]),
-    )
+
+    def make_source(parts: int = 1) -> "Any":
+        values = instrument.as_dict()
+        values["points"] = max(values["points"] // parts, 64)
+        values["drift_step_ms"] *= parts
+        coarse = Instrument(**values) if parts > 1 else instrument  # type: ignore[arg-type]
+        return source_class(coarse, **settings["source_options"])
+
+    return make_source, lambda: extractor_class(instrument, options, settings["kernels"])
 
 
 def _source_class(settings: "Config") -> "Any":
@@ -151,13 +167,10 @@ def _extractor_class(settings: "Config") -> "Any":
     return Extractor
 
 
-def _size_of(make: "Any", name: str, free: int) -> int:
+def _size_of(make: "Any") -> int:
     """In a function of its own, since a collection spares what any part of a frame points to."""
     before = heap.free_bytes()
-    try:
-        part = make()
-    except MemoryError as error:
-        raise ValueError(_too_large(free, f"{name} alone does not fit ({error})")) from None
+    part = make()
     size = max(before - heap.free_bytes(), 0)
     if hasattr(part, "stop"):
         part.stop()

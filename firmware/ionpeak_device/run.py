@@ -345,7 +345,7 @@ class Run:
                 recorder.commit()
             elif recorder and recorder.step():
                 self._head_part(recorder)
-        except OSError as error:
+        except (OSError, MemoryError) as error:
             from . import faults
 
             assert recorder

@@ -27,6 +27,9 @@ if TYPE_CHECKING:
 _LAYOUT = "<BHIIId"  # 1, the run, the spectrum's number, its length, the first sample, its time
 _SAMPLES = const(384)  # in one frame
 _HEAD_WORDS = const(14)  # of 16 bits, before them
+# Encoded at a time. A heap with no room for a copy may have no piece for a whole line either.
+_ALL_WORDS = const(402)
+_SHORT_WORDS = const(48)
 _MARK = memoryview(b"#")
 _LEASE_MS = const(10_000)  # a host that is silent for so long has gone; it pings every second
 _SLICE_MS = const(5)  # of sending, between two looks at the source
@@ -47,8 +50,7 @@ class Tap:
         self.host = host
         self.wish = wish
         self._link, self._buffers, self._every_ms = link, min(buffers, _MOST_BUFFERS), every_ms
-        self._frame = memoryview(blank(_HEAD_WORDS + _SAMPLES + 2))
-        self._line = b""  # the next to go out
+        self._line: bytes | memoryview = b""  # the next to go out
         self._line_of = 0
         self._taken = (0, 0)  # the run and its count of spectra, at the last look
         self._heard_at = self._taken_at = ticks_ms()
@@ -60,6 +62,7 @@ class Tap:
         self._waiting: list[tuple[int, int, float, Any]] = []  # run, number, time, samples
         self._free: list[Any] = []
         self._points = self._sent = 0
+        self._encoded_words = _SHORT_WORDS
         self._lent_crc: int | None = None  # of the source's buffer, while that is being sent
 
     def close(self) -> None:
@@ -89,11 +92,14 @@ class Tap:
     def _allocate(self, points: int) -> None:
         self.release()
         self._points, count = points, self._buffers
+        self._frame = memoryview(blank(_HEAD_WORDS + _SAMPLES + 2))
+        self._text = memoryview(bytearray(8 * len(self._frame) // 3 + 5))  # the same in base64
         if heap.LIMITED:
             count = min(count, (heap.free_bytes() - _SPARE_BYTES) // (2 * points))
         try:
             for _ in range(count):
                 self._free.append(blank(points))
+                self._encoded_words = _ALL_WORDS
         except MemoryError:
             pass
 
@@ -125,7 +131,7 @@ class Tap:
         self._taken_at = ticks_ms()
         self._waiting.append((run.identity, run.spectra - 1, run.retention_s, samples))
 
-    def _next_piece(self) -> bytes:
+    def _next_piece(self) -> "bytes | memoryview":
         """A frame without its mark. `report.pack` would search the heap five times for room."""
         identity, number, retention_s, samples = self._waiting[0]
         self._line_of = identity
@@ -143,7 +149,16 @@ class Tap:
                 self._free.append(samples)
             elif lent_crc != crc32(samples):
                 return b""
-        return b2a_base64(frame[: end + 2])
+        return self._encoded(frame[: end + 2])
+
+    def _encoded(self, frame: memoryview) -> memoryview:
+        """Each piece's newline is overwritten by the next."""
+        at = 0
+        for first in range(0, len(frame), self._encoded_words):
+            piece = b2a_base64(frame[first : first + self._encoded_words])
+            self._text[at : at + len(piece)] = piece
+            at += len(piece) - 1
+        return self._text[: at + 1]
 
     def _send(self, slice_ms: int) -> None:
         link, began = self._link, ticks_ms()

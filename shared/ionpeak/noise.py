@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 
 _CLIPPED_MEAN = const(0.627)  # what `Kernels.size` gives for Gaussian noise, of its sigma as limit
 _MEMORY = const(16)  # measurements
+_LEVELS = const(100)  # cells at most, from which the baseline is taken
 _JUMP = const(1.7)  # in the roughness: more than chance gives in one measurement
 _RECOVERY = const(1.002)  # for each measurement, how far the calmest may rise again
 _DYNAMIC_RANGE = const(20000)  # noise-free data get a sigma this far below their largest signal
@@ -79,6 +80,9 @@ class Noise:
     def __init__(self, grid: Grid, kernels: Kernels) -> None:
         self._grid = grid
         self._kernels = kernels
+        self._stride = grid.cells // _LEVELS + 1
+        # Made here, as in mid-run a full heap may have no piece so large.
+        self._values = [0.0] * ((grid.cells - 1) // self._stride + 1)
         self.restart()
 
     def restart(self) -> None:
@@ -115,7 +119,7 @@ class Noise:
         if not self.sigma:
             return self.update()
         rough = self._probe(0, False, self.roughness)
-        if not any(self._kernels.rows[: self._grid.probes[0]]):  # the same spectrum again
+        if not any(memoryview(self._kernels.rows)[: self._grid.probes[0]]):  # the same one again
             return
         if rough > _JUMP * self.roughness:  # only the later of the two spectra is so loud
             rough, self._estimates = (2 * rough * rough - self.roughness**2) ** 0.5, 0
@@ -129,22 +133,26 @@ class Noise:
 
     def _level(self) -> None:
         """Move the baseline to the middle of the loaded spectrum's values around it."""
-        cells = self._kernels.cells
-        values = [cells[i] for i in range(0, len(cells), len(cells) // 100 + 1)]
+        cells, values, stride = self._kernels.cells, self._values, self._stride
+        for k in range(len(values)):
+            values[k] = cells[k * stride]
         values.sort()
         near = self._near(values)
         if 8 * len(near) <= len(values) or not self._estimates:
             self._find_baseline(values)
             near = self._near(values)
-        self.baseline = sum(near) / len(near) if near else self.baseline
+        total: float = 0
+        for k in near:
+            total += values[k]
+        self.baseline = total / len(near) if near else self.baseline
         self.anomaly = _below(values, self.baseline - WIDE * self.sigma) / len(values)
         flat = values.count(values[0]) / len(values)
         unclipped = 1 + _HALF_CLIPPED * (flat if flat > 0.08 else 0)  # a few tie by chance
         self.unclipped = max(unclipped, (self.unclipped + unclipped) / 2)
 
-    def _near(self, values: "list[float]") -> "list[float]":
+    def _near(self, values: "list[float]") -> range:
         low, high = self.baseline - self.sigma, self.baseline + self.sigma
-        return values[_below(values, low) : _below(values, high)]
+        return range(_below(values, low), _below(values, high))
 
     def _find_baseline(self, values: "list[float]") -> None:
         """It is the lowest level at which a fifth of the sorted `values` lie, as ions only add.
@@ -153,9 +161,9 @@ class Noise:
         peaks cover it all, a baseline that is known stays.
         """
         span = len(values) // 5
-        widths = [values[i + span] - values[i] for i in range(len(values) - span)]
-        most, start = max(min(widths), self.sigma), 0
-        while widths[start] > most:
+        narrowest = min(values[i + span] - values[i] for i in range(len(values) - span))
+        most, start = max(narrowest, self.sigma), 0
+        while values[start + span] - values[start] > most:
             start += 1
         if most == self.sigma or not self._estimates or values[start] < self.baseline:
             self.baseline = values[start + span // 2]

@@ -201,6 +201,7 @@ class Stepped:
         pass
 
     arm = feed = wait
+    can_restart = False
 
 
 @pytest.fixture

@@ -8,7 +8,7 @@ import pytest
 
 from ionpeak import report
 from ionpeak.report.decoder import SYNTHETIC, Decoder
-from ionpeak_device import heap
+from ionpeak_device import heap, requests
 from ionpeak_host.device.capture import read_capture
 
 MINE = {"source": "tube", "run_s": 7, "compounds": [["a", 8, 1, 0.57, 0.01, 0, None]]}
@@ -165,6 +165,49 @@ def test_what_takes_more_memory_waits_for_the_end_of_a_measurement(stepped, monk
         monkeypatch.setattr(heap, "free_bytes", lambda free=free: free)
         error = stepped.ask(report.CONFIGURE, **config | change).get("error", "")
         assert ("cannot be tried out" in error, bool(error)) == (refused, refused)
+
+
+@pytest.mark.parametrize("can_restart", [True, False])
+def test_a_heap_in_pieces_is_no_reason_to_refuse_settings(stepped, monkeypatch, can_restart):
+    source = sys.modules["tube"].Source
+
+    def small_pieces_only(self, instrument, make=source.__init__, **options):
+        if instrument.points > 500:
+            raise MemoryError
+        make(self, instrument, **options)
+
+    stepped.can_restart = can_restart
+    config = stepped.boot(start="command").board.config
+    monkeypatch.setattr(source, "__init__", small_pieces_only)
+    config = config | {"instrument": config["instrument"] | {"points": 600}}
+    error = stepped.ask(report.CONFIGURE, **config).get("error", "")
+    assert ("source alone" in error, stepped.board.restart) == (not can_restart, can_restart)
+
+
+def test_a_request_without_room_costs_the_warm_start_before_it_is_refused(stepped, monkeypatch):
+    def no_room(*_):
+        raise MemoryError
+
+    stepped.boot(run_s=0).run(2)
+    stepped.board.warm = True
+    monkeypatch.setattr(requests, "answer", no_room)
+    with pytest.raises(IndexError):  # no reply, so a host asks again
+        stepped.ask(report.HELLO)
+    assert not (stepped.board.known or stepped.board.warm) and stepped.board.run
+    assert stepped.ask(report.HELLO) == {"error": "not enough memory to answer"}
+
+
+def test_no_room_for_the_store_in_mid_run_costs_only_the_store(stepped, monkeypatch):
+    def no_room(*_):
+        raise MemoryError
+
+    stepped.boot(run_s=0).run(2)
+    monkeypatch.setattr(stepped.board.recorder, "commit", no_room)
+    stepped.board.run.commit()
+    stepped.run(1)
+    assert stepped.board.run.recorder is None
+    said = [frame.content for frame in stepped.frames if frame.kind == report.ERROR]
+    assert said == ["the rest of this run is not stored: not enough memory"]
 
 
 def test_a_heap_in_pieces_is_cleared_by_one_restart_that_keeps_the_alarms(stepped, monkeypatch):

@@ -162,7 +162,7 @@ def test_garbage_is_collected_when_it_has_nearly_filled_the_heap_and_not_before(
     """,
         heap_bytes=300_000,
     ).split()
-    assert 4 <= len(left) <= 6 and all(8000 < int(each) < 30_000 for each in left)
+    assert 4 <= len(left) <= 6 and all(4000 < int(each) < 20_000 for each in left)
 
 
 def test_an_esp32_keeps_silent_after_a_slow_write_until_the_host_speaks(micropython):

@@ -48,7 +48,9 @@ SAMPLES_LAYOUT = "<dI"  # retention_s and the index of the first of the int16 sa
 def pack(kind: int, run: int, sequence: int, payload: bytes = b"") -> bytes:
     """One frame, as the line that is sent."""
     body = struct.pack("<BHH", VERSION << 4 | kind, run, sequence & 0xFFFF) + payload
-    return b"#" + b2a_base64(body + struct.pack("<I", crc32(body)))
+    body += struct.pack("<I", crc32(body))
+    body = b2a_base64(body)  # one name for all, so that a full heap can take each copy back
+    return b"#" + body
 
 
 def unpack(line: bytes) -> "tuple[int, int, int, int, memoryview] | None":
