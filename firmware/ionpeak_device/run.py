@@ -346,6 +346,8 @@ class Run:
             elif recorder and recorder.step():
                 self._head_part(recorder)
         except (OSError, MemoryError) as error:
+            if isinstance(error, MemoryError) and not self.sequence:
+                raise  # before the start, the firmware can still clear its heap
             from . import faults
 
             assert recorder

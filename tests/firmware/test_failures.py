@@ -210,6 +210,17 @@ def test_no_room_for_the_store_in_mid_run_costs_only_the_store(stepped, monkeypa
     assert said == ["the rest of this run is not stored: not enough memory"]
 
 
+def test_no_room_for_the_store_before_a_run_clears_the_heap_instead(stepped, monkeypatch):
+    def no_room(*_):
+        raise MemoryError
+
+    stepped.can_restart = True
+    stepped.boot(run_s=2).run(3.5)
+    monkeypatch.setattr(stepped.board.recorder, "write", no_room)
+    stepped.run(3, until=lambda: stepped.board.restart)
+    assert stepped.board.restart and stepped.heard.errors == []
+
+
 def test_a_heap_in_pieces_is_cleared_by_one_restart_that_keeps_the_alarms(stepped, monkeypatch):
     def no_room(self, instrument):
         raise MemoryError
